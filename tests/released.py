@@ -1,0 +1,132 @@
+"""Describe what users can rely on. `python tests/released.py VERSION` records it for a release."""
+
+import importlib
+import inspect
+import json
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import typer.main
+from support import BANDITS, DEEP, LEXMAB, SAMPLES, interact, small_log
+
+import lexmab_gym
+from lexmab_gym import Instance, load_results, make_agent, simulate
+from lexmab_gym.cli import app
+from lexmab_gym.wrappers import LexRegret, Scalarize, VectorLexRegret
+
+MODULES = ["lexmab_gym", *(f"lexmab_gym.{name}" for name in ("agents", "bounds", "sb3", "wrappers"))]
+IDS = ["LexBandit-v0", "LexBanditScalar-v0"]
+INSTANCES = {
+    "bernoulli": Instance.named("setting-1"),
+    "correlated": Instance.random(6, 3, gap=0.2, ties=[3, 1], seed=0, correlation=0.5),
+    "gaussian": Instance.named("lexelim"),
+    "replay": small_log(),
+}
+
+
+def arguments(function):
+    """Each as [name, kind, default], the default as text or None."""
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def objects():
+    found = {
+        f"{module}.{name}": getattr(importlib.import_module(module), name)
+        for module in MODULES
+        for name in importlib.import_module(module).__all__
+    }
+    found |= {f"agent {name}": make_agent(name, "setting-1") for name in BANDITS + DEEP}
+    for env_id in IDS:
+        for label, env in ((env_id, gym.make(env_id).unwrapped), (f"vector {env_id}", gym.make_vec(env_id, 2))):
+            found |= {label: env, f"class of {label}": type(env)}
+    return found | {
+        "an Instance": Instance.named("setting-1"),
+        "a Result": simulate("setting-1", make_agent("random", "setting-1"), horizon=1),
+        "stored results": load_results(SAMPLES / "results-v1"),
+        "a LexRegret": LexRegret(gym.make(IDS[0])),
+        "a Scalarize": Scalarize(gym.make(IDS[0]), [1, 1]),
+        "a VectorLexRegret": VectorLexRegret(gym.make_vec(IDS[0], 2)),
+    }
+
+
+def interface():
+    """Every public name, with the arguments of those that we define and that can be called."""
+    found = {}
+    for label, value in objects().items():
+        found[label] = arguments(value) if callable(value) and value is not lexmab_gym.agents.PriorWarning else None
+        bases = inspect.getmro(value if inspect.isclass(value) else type(value))
+        foreign = {name for base in bases if not base.__module__.startswith("lexmab_gym") for name in dir(base)}
+        for name in dir(value):
+            if not name.startswith("_") and name not in foreign:
+                member = inspect.getattr_static(value, name)
+                is_method = inspect.isfunction(member) or isinstance(member, classmethod)
+                found[f"{label}.{name}"] = arguments(getattr(value, name)) if is_method else None
+    return found
+
+
+def flags():
+    commands = typer.main.get_command(app).commands
+    return sorted(
+        f"{name} {flag}{'' if getattr(option, 'is_flag', False) else ' VALUE'}"
+        for name, command in commands.items()
+        for option in command.params
+        for flag in option.opts
+    )
+
+
+def json_keys():
+    def paths(value, above=""):
+        if isinstance(value, list):
+            return {path for entry in value for path in paths(entry, above)}
+        entries = value.items() if isinstance(value, dict) else ()
+        return {path for key, entry in entries for path in (above + key, *paths(entry, f"{above}{key}."))}
+
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "log.csv").write_text("arm,x\na,1\na,2\nb,3\nb,5\n")
+        options = shlex.split("--data log.csv --arm arm --objective x --agent om-lex --horizon 5 --runs 2 --json")
+        done = subprocess.run([*LEXMAB, "compare", *options], cwd=folder, capture_output=True, check=True)
+    return sorted(paths(json.loads(done.stdout)))
+
+
+def pulls(name):
+    """The first arms of the Gymnasium loop, as a digit each, and the counts of a long simulation."""
+    found = {}
+    for label, instance in INSTANCES.items():
+        agent = make_agent(name, instance, seed=1)
+        found[label] = "".join(map(str, interact(agent, instance, 150, seed=2)[0]))
+        if name in BANDITS:
+            counts = simulate(instance, agent, horizon=30_000, runs=2, seed=3).pulls
+            found[f"{label}, simulated"] = " ".join(map(str, counts.ravel()))
+    return found
+
+
+def rewards():
+    found = {}
+    for label, instance in INSTANCES.items():
+        env, envs = gym.make(IDS[0], instance=instance), gym.make_vec(IDS[0], 2, instance=instance)
+        env.reset(seed=4), envs.reset(seed=4)
+        steps = [[env.step(t % 3)[1], *envs.step([1, t % 3])[1]] for t in range(100)]
+        found[label] = " ".join(f"{total:.9g}" for total in np.cumsum(steps, axis=0).sum(axis=0).ravel())
+    return found
+
+
+if __name__ == "__main__":
+    parts = {
+        "interface": interface(),
+        "command line": {"flags": flags(), "json": json_keys()},
+        "pulls": {name: pulls(name) for name in BANDITS + DEEP},
+        "rewards": rewards(),
+    }
+    folder = SAMPLES / f"release-{sys.argv[1]}"
+    folder.mkdir()
+    for part, entries in parts.items():
+        lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+        (folder / f"{part.replace(' ', '-')}.json").write_text(f"{{\n{lines}\n}}\n")
