@@ -1,8 +1,11 @@
 """The agents. Each has `act`, `observe`, `reset`, `recommend` and `predict`."""
 
-from lexmab_gym.agents.base import Agent
+from lexmab_gym.agents.a2c import A2CAgent
 from lexmab_gym.agents.chebyshev_ucb import ChebyshevUCB
-from lexmab_gym.agents.informed import PriorWarning
+from lexmab_gym.agents.dqn import DQNAgent
+from lexmab_gym.agents.kit.bases.agent import Agent
+from lexmab_gym.agents.kit.bases.informed import PriorWarning
+from lexmab_gym.agents.kit.saving import load_agent
 from lexmab_gym.agents.kl_nom_lex import KLNOMLex
 from lexmab_gym.agents.kl_om_lex import KLOMLex
 from lexmab_gym.agents.lex_thompson import LexThompson
@@ -14,8 +17,7 @@ from lexmab_gym.agents.nom_lex import NOMLex
 from lexmab_gym.agents.om_lex import OMLex
 from lexmab_gym.agents.pareto_ucb import ParetoUCB
 from lexmab_gym.agents.pf_lex import PFLex
-from lexmab_gym.agents.saving import load_agent
-from lexmab_gym.agents.stable_baselines import A2CAgent, DQNAgent, PPOAgent
+from lexmab_gym.agents.ppo import PPOAgent
 from lexmab_gym.agents.uniform import RandomAgent
 
 __all__ = [

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks
-from lexmab_gym.agents.bandit import BanditAgent, Rule
-from lexmab_gym.agents.belief import cautious
-from lexmab_gym.agents.chance import Stream
-from lexmab_gym.agents.choice import argmax
-from lexmab_gym.agents.compilation import compiled
-from lexmab_gym.agents.noise import assumed_noise
-from lexmab_gym.agents.tally import Tally, next_untried
-from lexmab_gym.checks import Floats, Ints
+from lexmab_gym.agents.kit.bases.bandit import BanditAgent, Rule
+from lexmab_gym.agents.kit.belief import cautious
+from lexmab_gym.agents.kit.choice import argmax
+from lexmab_gym.agents.kit.compiling import compiled
+from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.noise import assumed_noise
+from lexmab_gym.agents.kit.tally import Tally, next_untried
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, Ints
 
 
 class State(NamedTuple):

@@ -2,12 +2,12 @@
 
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks
-from lexmab_gym.agents.bandit import Rule
-from lexmab_gym.agents.compilation import compiled
-from lexmab_gym.agents.evidence import EvidenceAgent, State, select
-from lexmab_gym.agents.noise import assumed_noise, divergence
-from lexmab_gym.agents.tally import Tally
+from lexmab_gym.agents.kit.bases.bandit import Rule
+from lexmab_gym.agents.kit.bases.likelihood import LikelihoodAgent, State, select
+from lexmab_gym.agents.kit.compiling import compiled
+from lexmab_gym.agents.kit.noise import assumed_noise, divergence
+from lexmab_gym.agents.kit.tally import Tally
+from lexmab_gym.common import checks
 
 
 @compiled
@@ -20,7 +20,7 @@ def update(tally: Tally, state: State, arm: int) -> None:
     state.plausibility[arm] = -n * distance
 
 
-class KLNOMLex(EvidenceAgent):
+class KLNOMLex(LikelihoodAgent):
     """Knows thresholds that only optimal arms meet. No proof, but far less regret than NOM-LEX in our measurements.
 
     Plays the arm with the least N * sum of KL(estimate, threshold), over the objectives where the estimate

@@ -4,13 +4,14 @@ import math
 
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks, priority
-from lexmab_gym.agents.bandit import Rule
-from lexmab_gym.agents.compilation import compiled
-from lexmab_gym.agents.evidence import EvidenceAgent, State, select
-from lexmab_gym.agents.noise import assumed_noise, divergence
-from lexmab_gym.agents.tally import Tally
-from lexmab_gym.checks import InputError
+from lexmab_gym.agents.kit.bases.bandit import Rule
+from lexmab_gym.agents.kit.bases.likelihood import LikelihoodAgent, State, select
+from lexmab_gym.agents.kit.compiling import compiled
+from lexmab_gym.agents.kit.noise import assumed_noise, divergence
+from lexmab_gym.agents.kit.tally import Tally
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import InputError
+from lexmab_gym.instances import priority
 
 
 @compiled
@@ -21,7 +22,7 @@ def update(tally: Tally, state: State, arm: int) -> None:
     state.plausibility[arm] = 0.5 * math.log(n) - n * distance
 
 
-class KLOMLex(EvidenceAgent):
+class KLOMLex(LikelihoodAgent):
     """Knows the optimal arm's means. No proof, but far less regret than OM-LEX in our measurements.
 
     Plays the arm with the least N * sum over objectives of KL(estimate, optimal mean) - 0.5 log N.

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks
-from lexmab_gym.agents.bandit import Rule
-from lexmab_gym.agents.chance import Stream
-from lexmab_gym.agents.compilation import compiled
-from lexmab_gym.agents.elimination import EliminationAgent, State, keep_within, most_uncertain, update
-from lexmab_gym.agents.tally import Tally, next_untried
-from lexmab_gym.checks import InputError
+from lexmab_gym.agents.kit.bases.bandit import Rule
+from lexmab_gym.agents.kit.bases.elimination import EliminationAgent, State, keep_within, most_uncertain, update
+from lexmab_gym.agents.kit.compiling import compiled
+from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.tally import Tally, next_untried
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import InputError
 
 
 @compiled

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lexmab_gym.agents.bandit import Rule
-from lexmab_gym.agents.chance import Stream
-from lexmab_gym.agents.choice import argmax
-from lexmab_gym.agents.compilation import compiled
-from lexmab_gym.agents.noise import Noise, posterior_draw, weighted_scale
-from lexmab_gym.agents.tally import Tally, next_untried
-from lexmab_gym.agents.weighted import WeightedSumAgent
-from lexmab_gym.checks import Floats
+from lexmab_gym.agents.kit.bases.bandit import Rule
+from lexmab_gym.agents.kit.bases.weighted import WeightedSumAgent
+from lexmab_gym.agents.kit.choice import argmax
+from lexmab_gym.agents.kit.compiling import compiled
+from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.noise import Noise, posterior_draw, weighted_scale
+from lexmab_gym.agents.kit.tally import Tally, next_untried
+from lexmab_gym.common.checks import Floats
 
 
 class State(NamedTuple):

@@ -2,13 +2,13 @@
 
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks
-from lexmab_gym.agents.arm_set import set_membership
-from lexmab_gym.agents.bandit import Rule
-from lexmab_gym.agents.compilation import compiled
-from lexmab_gym.agents.noise import sub_gaussian
+from lexmab_gym.agents.kit.arm_set import set_membership
+from lexmab_gym.agents.kit.bases.bandit import Rule
+from lexmab_gym.agents.kit.compiling import compiled
+from lexmab_gym.agents.kit.noise import sub_gaussian
+from lexmab_gym.agents.kit.tally import Tally
 from lexmab_gym.agents.om_lex import State, SweepingAgent, margin, select
-from lexmab_gym.agents.tally import Tally
+from lexmab_gym.common import checks
 
 
 @compiled

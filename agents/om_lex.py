@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks
-from lexmab_gym.agents.arm_set import ArmSet, any_member, new_arm_set, set_membership
-from lexmab_gym.agents.bandit import Rule
-from lexmab_gym.agents.chance import Stream
-from lexmab_gym.agents.compilation import compiled
-from lexmab_gym.agents.informed import InformedAgent
-from lexmab_gym.agents.noise import sub_gaussian
-from lexmab_gym.agents.tally import Tally, next_untried
-from lexmab_gym.checks import Floats, Ints
+from lexmab_gym.agents.kit.arm_set import ArmSet, any_member, new_arm_set, set_membership
+from lexmab_gym.agents.kit.bases.bandit import Rule
+from lexmab_gym.agents.kit.bases.informed import InformedAgent
+from lexmab_gym.agents.kit.compiling import compiled
+from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.noise import sub_gaussian
+from lexmab_gym.agents.kit.tally import Tally, next_untried
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, Ints
 
 
 class State(NamedTuple):

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks
-from lexmab_gym.agents.bandit import BanditAgent, Rule
-from lexmab_gym.agents.belief import best_by_priority
-from lexmab_gym.agents.chance import Stream, below
-from lexmab_gym.agents.choice import argmax_among, keep_at_least
-from lexmab_gym.agents.compilation import compiled
-from lexmab_gym.agents.noise import sub_gaussian
-from lexmab_gym.agents.tally import Tally
-from lexmab_gym.checks import Floats, Ints
+from lexmab_gym.agents.kit.bases.bandit import BanditAgent, Rule
+from lexmab_gym.agents.kit.belief import best_by_priority
+from lexmab_gym.agents.kit.choice import argmax_among, keep_at_least
+from lexmab_gym.agents.kit.compiling import compiled
+from lexmab_gym.agents.kit.draws import Stream, below
+from lexmab_gym.agents.kit.noise import sub_gaussian
+from lexmab_gym.agents.kit.tally import Tally
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, Ints
 
 
 class State(NamedTuple):

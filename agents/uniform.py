@@ -2,11 +2,11 @@
 
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.bandit import BanditAgent, Rule
-from lexmab_gym.agents.chance import Stream, below
-from lexmab_gym.agents.compilation import compiled
-from lexmab_gym.agents.noise import sub_gaussian
-from lexmab_gym.agents.tally import Tally
+from lexmab_gym.agents.kit.bases.bandit import BanditAgent, Rule
+from lexmab_gym.agents.kit.compiling import compiled
+from lexmab_gym.agents.kit.draws import Stream, below
+from lexmab_gym.agents.kit.noise import sub_gaussian
+from lexmab_gym.agents.kit.tally import Tally
 
 
 @compiled

@@ -7,18 +7,18 @@ import dataclasses
 
 import numpy as np
 
-from lexmab_gym.experiments import paper, printed
+from lexmab_gym.paper import printed, reproduction
 
 SEEDS, RESAMPLES = 100, 5000
 
 
 def largest_distance(results):
-    return max(check.errors for check in paper.judge(results) if check.excuse is None)
+    return max(check.errors for check in reproduction.judge(results) if check.excuse is None)
 
 
 real, pulls = [], []
 for seed in range(SEEDS):
-    results = paper.run_tables(seed, jobs=None)
+    results = reproduction.run_tables(seed, jobs=None)
     real.append(largest_distance(results))
     pulls.append({cell: result.pull_history[:, -1:].copy() for cell, result in results.items()})
 
@@ -27,6 +27,6 @@ resampled = [
     largest_distance({cell: dataclasses.replace(results[cell], pull_history=pool[cell][runs]) for cell in pool})
     for runs in np.random.default_rng(0).integers(SEEDS * printed.RUNS, size=(RESAMPLES, printed.RUNS))
 ]
-for threshold in sorted({3, 3.5, paper.THRESHOLD}):
+for threshold in sorted({3, 3.5, reproduction.THRESHOLD}):
     failed, share = np.greater(real, threshold).sum(), np.greater(resampled, threshold).mean()
     print(f"Threshold {threshold}: {failed} of {SEEDS} seeds fail, and {share:.2%} of resampled experiments")

@@ -7,8 +7,8 @@ from pathlib import Path
 import jinja2
 
 from lexmab_gym import Instance, make_agent, simulate
-from lexmab_gym.experiments.lineup import parse_agent
-from lexmab_gym.text import Table, figure
+from lexmab_gym.common.text import Table, figure
+from lexmab_gym.studies.lineup import parse_agent
 
 HERE = Path(__file__).parent
 SETTINGS = {f"setting-{number}": Instance.named(f"setting-{number}") for number in range(1, 6)}

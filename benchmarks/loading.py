@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lexmab_gym.text import Table
+from lexmab_gym.common.text import Table
 
 READERS = {
     "ours": "Instance.from_log(path, arm='variant', objectives=['converted', 'revenue', 'min:seconds'])",

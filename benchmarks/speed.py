@@ -21,7 +21,7 @@ from mabwiser.mab import MAB, LearningPolicy
 from mo_gymnasium.wrappers.vector import MOSyncVectorEnv
 
 from lexmab_gym import Instance, make_agent, simulate
-from lexmab_gym.text import Table
+from lexmab_gym.common.text import Table
 
 REPEATS = 15
 SETTING_1 = Instance.named("setting-1")

@@ -5,24 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from lexmab_gym.instance import Instance
+from lexmab_gym.instances.instance import Instance
 
 if TYPE_CHECKING:
-    from lexmab_gym.agents.saving import load_agent
-    from lexmab_gym.experiments.result import Result
-    from lexmab_gym.experiments.simulation import simulate
-    from lexmab_gym.experiments.store import load_results
-    from lexmab_gym.factory import make_agent
+    from lexmab_gym.agents.kit.saving import load_agent
+    from lexmab_gym.results.result import Result
+    from lexmab_gym.running.factory import make_agent
+    from lexmab_gym.running.simulation import simulate
+    from lexmab_gym.studies.stored import load_results
 
 __all__ = ["Instance", "Result", "load_agent", "load_results", "make_agent", "simulate"]
 
 # These bring Numba, which someone who only steps an environment should not wait for.
 _LOADED_ON_USE = {
-    "Result": "experiments.result",
-    "load_agent": "agents.saving",
-    "load_results": "experiments.store",
-    "make_agent": "factory",
-    "simulate": "experiments.simulation",
+    "Result": "results.result",
+    "load_agent": "agents.kit.saving",
+    "load_results": "studies.stored",
+    "make_agent": "running.factory",
+    "simulate": "running.simulation",
 }
 
 if not TYPE_CHECKING:

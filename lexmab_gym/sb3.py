@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks
-from lexmab_gym.checks import Floats
-from lexmab_gym.text import printable
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats
+from lexmab_gym.common.text import printable
 from lexmab_gym.wrappers.gaps import GapTable, shared_instance
 
 try:

@@ -11,8 +11,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from lexmab_gym import Instance
-from lexmab_gym.agents.bandit import BanditAgent
-from lexmab_gym.agents.names import AGENTS, agent_class
+from lexmab_gym.agents.kit.bases.bandit import BanditAgent
+from lexmab_gym.agents.kit.names import AGENTS, agent_class
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"

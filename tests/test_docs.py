@@ -8,8 +8,8 @@ import sys
 import pytest
 from support import ROOT, snippets
 
-from lexmab_gym.agents.names import AGENTS
-from lexmab_gym.catalog import BUILT_IN
+from lexmab_gym.agents.kit.names import AGENTS
+from lexmab_gym.instances.catalog import BUILT_IN
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ELSEWHERE = re.compile("morl_baselines|--scheduler|lexmab reproduce")  # These have tests of their own.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks
-from lexmab_gym.checks import Floats, InputError, Ints
-from lexmab_gym.instance import REGRET_KINDS, Instance
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, InputError, Ints
+from lexmab_gym.instances.instance import REGRET_KINDS, Instance
 
 INFO_KEYS = dict(zip(REGRET_KINDS, ("regret", "priority_free_regret", "satisficing_regret"), strict=True))
 

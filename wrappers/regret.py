@@ -5,8 +5,8 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks
-from lexmab_gym.checks import Floats, InputError, Ints
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, InputError, Ints
 from lexmab_gym.envs.single import LexBanditEnv
 from lexmab_gym.wrappers.gaps import GapTable
 

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks
-from lexmab_gym.checks import InputError
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import InputError
 from lexmab_gym.wrappers.regret import bandit_under
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from numpy.typing import ArrayLike
 
-from lexmab_gym import checks
-from lexmab_gym.checks import Bools, Floats, InputError, Ints
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Bools, Floats, InputError, Ints
 from lexmab_gym.envs.vector import VectorStep, masked, reset_mask
-from lexmab_gym.instance import Instance
+from lexmab_gym.instances.instance import Instance
 from lexmab_gym.wrappers.gaps import GapTable, shared_instance
 
 

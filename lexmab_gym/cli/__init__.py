@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import typer
 
-from lexmab_gym.checks import InputError
 from lexmab_gym.cli import display
 from lexmab_gym.cli.compare import compare
 from lexmab_gym.cli.listing import list_all
 from lexmab_gym.cli.report import report
 from lexmab_gym.cli.reproduce import reproduce
+from lexmab_gym.common.checks import InputError
 
 __all__: list[str] = []
 

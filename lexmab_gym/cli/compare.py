@@ -11,17 +11,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from lexmab_gym import catalog, checks
-from lexmab_gym.checks import InputError
 from lexmab_gym.cli import display
 from lexmab_gym.cli.options import Jobs, Seed, count, number_list
 from lexmab_gym.cli.sources import Sources
-from lexmab_gym.instance import REGRET_KINDS, Instance
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import InputError
+from lexmab_gym.instances import catalog
+from lexmab_gym.instances.instance import REGRET_KINDS, Instance
 
 # Experiments are imported where they are used, so that --help and mistakes need not wait for Numba.
 if TYPE_CHECKING:
-    from lexmab_gym.experiments.comparison import Comparison, Entry, Outcome
-    from lexmab_gym.experiments.scoreboard import Scoreboard
+    from lexmab_gym.results.scoreboard import Scoreboard
+    from lexmab_gym.studies.comparison import Comparison, Entry, Outcome
 
 
 def compare(
@@ -84,7 +85,7 @@ def compare(
 
     with display.stdout_to_stderr() if as_json else contextlib.nullcontext():
         instances = sources.load()
-        from lexmab_gym.experiments.comparison import Comparison
+        from lexmab_gym.studies.comparison import Comparison
 
         entries = [_entry(each, agent, number_list("--thresholds", thresholds)) for each in instances]
         comparison = Comparison(entries, **size, kind=kind, command=command)
@@ -123,8 +124,8 @@ def _command_line(options: dict[str, Any]) -> str:
 
 
 def _entry(instance: Instance, agents: list[str] | None, thresholds: float | list[float] | None) -> "Entry":
-    from lexmab_gym.experiments.comparison import Entry
-    from lexmab_gym.experiments.lineup import default_agents, parse_agent, with_thresholds
+    from lexmab_gym.studies.comparison import Entry
+    from lexmab_gym.studies.lineup import default_agents, parse_agent, with_thresholds
 
     specs = [parse_agent(text) for text in agents] if agents else default_agents(instance)
     if any(":" in spec.algorithm for spec in specs) and str(Path.cwd()) not in sys.path:
@@ -136,8 +137,8 @@ def _entry(instance: Instance, agents: list[str] | None, thresholds: float | lis
 
 
 def _introduce(instance: Instance) -> None:
-    from lexmab_gym.experiments.findings import findings
-    from lexmab_gym.experiments.tables import instance_table
+    from lexmab_gym.views.findings import findings
+    from lexmab_gym.views.tables import instance_table
 
     display.say(f"{instance.name}: {instance._about()}")
     if instance.name not in catalog.BUILT_IN:
@@ -150,9 +151,9 @@ def _introduce(instance: Instance) -> None:
 def _run(
     comparison: "Comparison", out: Path | None, name: str, jobs: int | None, scheduler: str | None, overwrite: bool
 ) -> tuple[Path, "Outcome"]:
-    from lexmab_gym.experiments.cluster import dask_cluster
-    from lexmab_gym.experiments.folder import new_folder
-    from lexmab_gym.experiments.scheduling import checked_jobs
+    from lexmab_gym.results.folder import new_folder
+    from lexmab_gym.running.cluster import dask_cluster
+    from lexmab_gym.running.scheduling import checked_jobs
 
     workers = checked_jobs(jobs)
     folder = None
@@ -168,7 +169,7 @@ def _run(
 
 
 def _print_tables(outcome: "Outcome") -> None:
-    from lexmab_gym.experiments.tables import regret_table
+    from lexmab_gym.views.tables import regret_table
 
     for board in outcome.boards:
         interval = " ± 95% interval" if len(board.results[0].runs) > 1 else ""
@@ -211,7 +212,7 @@ def _instance_json(instance: Instance) -> dict[str, Any]:
 
 
 def _as_json(board: "Scoreboard") -> dict[str, Any]:
-    from lexmab_gym.experiments.statistics import estimate
+    from lexmab_gym.results.statistics import estimate
 
     agents = []
     for result in board.results:

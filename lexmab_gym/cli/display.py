@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from lexmab_gym.text import Table, printable
+from lexmab_gym.common.text import Table, printable
 
 
 def say(text: str = "") -> None:

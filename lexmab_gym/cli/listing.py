@@ -2,15 +2,16 @@
 
 import inspect
 
-from lexmab_gym import catalog, checks
 from lexmab_gym.cli import display
-from lexmab_gym.instance import Instance
-from lexmab_gym.text import Table
+from lexmab_gym.common import checks
+from lexmab_gym.common.text import Table
+from lexmab_gym.instances import catalog
+from lexmab_gym.instances.instance import Instance
 
 
 def list_all() -> None:
     """Show the agents and the built-in instances."""
-    from lexmab_gym.agents.names import AGENTS, agent_class
+    from lexmab_gym.agents.kit.names import AGENTS, agent_class
 
     agents = []
     for name in AGENTS:

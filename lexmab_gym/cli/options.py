@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from lexmab_gym.checks import InputError
+from lexmab_gym.common.checks import InputError
 
 Seed = Annotated[int, Option(help="Decides the luck of every run.", metavar="N")]
 Jobs = Annotated[int | None, Option(help="Runs at a time.  [default: all cores]", metavar="N")]

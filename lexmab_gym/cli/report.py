@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from lexmab_gym import checks
 from lexmab_gym.cli import display
-from lexmab_gym.files import refuse_to_overwrite, write_atomically
+from lexmab_gym.common import checks
+from lexmab_gym.common.files import refuse_to_overwrite, write_atomically
 
 
 def report(
@@ -16,14 +16,14 @@ def report(
     out: Annotated[Path | None, Option(help="Write here, and not into the result folder.", metavar="DIR")] = None,
 ) -> None:
     """Write report.html, a page that works offline, and export its tables and plots."""
-    from lexmab_gym.experiments.report import report_files
-    from lexmab_gym.experiments.store import load_results
+    from lexmab_gym.results.store import read_folder
+    from lexmab_gym.views.report import report_files
 
     checks.one_of("format", plots, ("pdf", "svg"))
     target = out or folder
     if target.resolve() != folder.resolve():
         refuse_to_overwrite(target, ["report.html", "report"])
-    page, exports = report_files(load_results(folder), plots)
+    page, exports = report_files(read_folder(folder), plots)
     (target / "report").mkdir(parents=True, exist_ok=True)
     write_atomically(target / "report.html", page)
     for name, content in exports.items():

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from lexmab_gym import checks
 from lexmab_gym.cli import display
 from lexmab_gym.cli.options import Jobs, Seed
-from lexmab_gym.files import refuse_to_overwrite, write_atomically
+from lexmab_gym.common import checks
+from lexmab_gym.common.files import refuse_to_overwrite, write_atomically
 
 
 def reproduce(
@@ -19,16 +19,17 @@ def reproduce(
     out: Annotated[Path | None, Option(help="Where to write.  [default: a new folder]", metavar="DIR")] = None,
 ) -> None:
     """Check the paper's 65 printed figures, and draw its plots. Exits with 1 if one disagrees unexpectedly."""
-    from lexmab_gym.experiments import paper, plots, printed, style
-    from lexmab_gym.experiments.folder import new_folder
-    from lexmab_gym.experiments.scheduling import checked_jobs
+    from lexmab_gym.paper import printed, reproduction
+    from lexmab_gym.results.folder import new_folder
+    from lexmab_gym.running.scheduling import checked_jobs
+    from lexmab_gym.views import plots, style
 
     seed, jobs = checks.whole_number("seed", seed, 0), checked_jobs(jobs)
     if out is not None:
         refuse_to_overwrite(out, ["reproduction.md", "figure-[12].png", "figure-[12].pdf"])
-    results = paper.run_tables(seed, jobs, show_after=0)
-    verdicts = paper.judge(results)
-    table = paper.as_table(verdicts)
+    results = reproduction.run_tables(seed, jobs, show_after=0)
+    verdicts = reproduction.judge(results)
+    table = reproduction.as_table(verdicts)
     display.say(
         f"Hüyük and Tekin: regret after {printed.HORIZON:,} rounds, mean ± standard deviation of {printed.RUNS} runs."
     )
@@ -37,11 +38,11 @@ def reproduce(
     known, failed = sum(check.excuse is not None for check in verdicts), sum(check.fails for check in verdicts)
     display.say()
     display.say(
-        f"Of {len(verdicts)} figures, {len(verdicts) - known - failed} agree within {paper.THRESHOLD:g} standard "
-        f"errors, {known} are known mismatches, and {failed} disagree."
+        f"Of {len(verdicts)} figures, {len(verdicts) - known - failed} agree within {reproduction.THRESHOLD:g} "
+        f"standard errors, {known} are known mismatches, and {failed} disagree."
     )
 
-    boards = [paper.first_figure(results), *([paper.second_figure(seed, jobs)] if long else [])]
+    boards = [reproduction.first_figure(results), *([reproduction.second_figure(seed, jobs)] if long else [])]
     files: dict[str, bytes | str] = {"reproduction.md": table.markdown()}
     with style.plotting():
         for number, board in enumerate(boards, start=1):

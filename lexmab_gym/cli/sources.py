@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from lexmab_gym import catalog, checks
-from lexmab_gym.checks import InputError
 from lexmab_gym.cli.options import number_list
-from lexmab_gym.instance import Instance, flipped
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import InputError
+from lexmab_gym.instances import catalog
+from lexmab_gym.instances.instance import Instance, flipped
 
 
 @dataclasses.dataclass
@@ -62,8 +63,8 @@ class Sources:
     def _from_table(self, name: str, tolerance: float | list[float]) -> Instance:
         if not Path(name).exists():
             raise InputError(checks.unknown("instance", name, catalog.BUILT_IN) + " Nor is there such a file.")
-        from lexmab_gym.logs.means import read_means
-        from lexmab_gym.logs.table import ReadOptions
+        from lexmab_gym.instances.means import read_means
+        from lexmab_gym.tables.table import ReadOptions
 
         arm, objectives = ([], []) if self.data else (self.arm, self.objective)
         table = read_means(Path(name), arm, objectives, ReadOptions(self.encoding, self.decimal, self.sheet))

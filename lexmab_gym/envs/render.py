@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lexmab_gym.checks import Ints
-from lexmab_gym.text import printable
+from lexmab_gym.common.checks import Ints
+from lexmab_gym.common.text import printable
 
 Frame = str | NDArray[np.uint8]
 

@@ -6,11 +6,11 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lexmab_gym import checks
-from lexmab_gym.checks import Floats, InputError
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, InputError
 from lexmab_gym.envs.render import render
-from lexmab_gym.instance import Instance, as_instance
-from lexmab_gym.rewards import environment_rng
+from lexmab_gym.instances.instance import Instance, as_instance
+from lexmab_gym.instances.rewards import environment_rng
 
 Observation = NDArray[np.int32]
 Step = tuple[Observation, Any, bool, bool, dict[str, Any]]

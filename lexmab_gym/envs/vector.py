@@ -11,12 +11,12 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from lexmab_gym import checks
-from lexmab_gym.checks import Bools, Floats, InputError, Ints
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Bools, Floats, InputError, Ints
 from lexmab_gym.envs.render import render
 from lexmab_gym.envs.single import LexBanditEnv, LexBanditScalarEnv
-from lexmab_gym.instance import Instance
-from lexmab_gym.rewards import environment_rng
+from lexmab_gym.instances.instance import Instance
+from lexmab_gym.instances.rewards import environment_rng
 
 _MAX_ENVS = 100_000
 _LUCK_DRAWN_AHEAD = 2**19  # Random numbers, for all sub-environments together.

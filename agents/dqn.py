@@ -1,0 +1,19 @@
+"""DQN, a deep-RL baseline."""
+
+from typing import ClassVar
+
+from lexmab_gym.agents.kit.bases.deep import StableBaselinesAgent
+
+
+class DQNAgent(StableBaselinesAgent):
+    """Stable-Baselines3's DQN on a weighted sum. Needs the sb3 extra."""
+
+    _algorithm = "DQN"
+    _defaults: ClassVar = {
+        "learning_rate": 1e-3,
+        "buffer_size": 100_000,
+        "batch_size": 256,
+        "train_freq": 16,
+        "exploration_fraction": 0.02,
+        "exploration_final_eps": 0.02,
+    }

@@ -1,0 +1,1 @@
+"""What algorithms are written with. Nothing here is public."""

@@ -1,0 +1,1 @@
+"""The classes that agents inherit from: `agent`, then `bandit`, then one for each family."""

@@ -1,0 +1,220 @@
+"""The base of the compiled agents: one rule, run from Python here and in a loop by `simulate`."""
+
+import copy
+import functools
+import os
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lexmab_gym.agents.kit.bases.agent import Agent
+from lexmab_gym.agents.kit.belief import best_by_priority
+from lexmab_gym.agents.kit.compiling import compiled, machine_code
+from lexmab_gym.agents.kit.draws import Stream, new_stream
+from lexmab_gym.agents.kit.noise import Noise
+from lexmab_gym.agents.kit.tally import Tally, count_pull, new_tally
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, InputError, Ints
+
+_LARGEST_REWARD = 100 * checks.MAX_MAGNITUDE  # The largest mean, plus any draw of the largest noise.
+_FLOAT64 = np.dtype(np.float64)
+
+
+@compiled
+def no_update(tally: Tally, state: Any, arm: int) -> None:
+    """For rules that need nothing but the tally."""
+
+
+class Rule(NamedTuple):
+    """An algorithm: two `compiled` functions over the tally and a state of the algorithm's own."""
+
+    select: Callable[[Tally, Any, Stream], int]
+    update: Callable[[Tally, Any, int], None] = no_update
+    """Called after an arm's reward is tallied. Calling it twice must change nothing more."""
+
+
+def _act_with(select: Callable[..., int]) -> Callable[..., int]:
+    def act(tally: Tally, state: Any, rng: Stream) -> int:
+        return select(tally, state, rng)
+
+    return act
+
+
+def _observe_with(update: Callable[..., None]) -> Callable[..., int]:
+    def observe(tally: Tally, state: Any, limits: Floats, arms: Ints, rewards: Floats) -> int:
+        """Returns the number of rewards seen in all, or -1 if any of these is refused."""
+        for row in range(len(arms)):
+            for i in range(rewards.shape[1]):
+                if not limits[0, i] <= rewards[row, i] <= limits[1, i]:
+                    return -1
+        for row in range(len(arms)):
+            for i in range(rewards.shape[1]):
+                tally.sums[arms[row], i] += rewards[row, i]
+            count_pull(tally, arms[row])
+            update(tally, state, arms[row])
+        return int(tally.rounds[0])
+
+    return observe
+
+
+def _update_all_with(update: Callable[..., None]) -> Callable[..., None]:
+    def update_all(tally: Tally, state: Any) -> None:
+        for arm in range(len(tally.counts)):
+            if tally.counts[arm]:
+                update(tally, state, arm)
+
+    return update_all
+
+
+class BanditAgent(Agent):
+    """A subclass sets `_rule`, and builds the rule's state in `_new_state`."""
+
+    _rule: ClassVar[Rule]
+    _history: ClassVar[tuple[str, ...]] = ()
+    """The fields of the state that `update` cannot rebuild from the tally. `save` stores them."""
+    _tries_arms_in_order: ClassVar[bool] = False
+    _needs_rewards_in_range: ClassVar[bool] = False
+    _least_default_noise: ClassVar[float] = 0
+    """`make_agent` gives no smaller noise scale than this unless asked."""
+
+    def _start(self, noise: Noise, seed: int | None, **parameters: Any) -> None:
+        """The last step of a subclass's `__init__`. `parameters` must rebuild the agent."""
+        self._noise, self._parameters = noise, parameters
+        enforced = noise.bounded & self._needs_rewards_in_range
+        self._limits = np.where(enforced, (noise.low, noise.high), [[-_LARGEST_REWARD], [_LARGEST_REWARD]])
+        self._rng = new_stream(checks.optional_seed(seed))
+        self.reset()
+
+    @abstractmethod
+    def _new_state(self) -> Any:
+        """A NamedTuple of arrays and numbers."""
+
+    def reset(self, seed: int | None = None) -> None:
+        if seed is not None:
+            self._rng = new_stream(checks.optional_seed(seed))
+        first_arm = 0 if self._tries_arms_in_order else int(self._rng[0]) % self.n_arms
+        self._tally = new_tally(self.n_arms, self.n_objectives, first_arm)
+        self._state = self._new_state()
+        self._next_review, self._warned = 0, False
+
+    def act(self, observation: object = None) -> int:
+        arm: int = self._compiled_act(self._tally, self._state, self._rng)
+        return arm
+
+    def observe(self, action: int, reward: ArrayLike) -> None:
+        arms, rewards, vector = self._one_row
+        arms[0] = checks.arm_index(action, self.n_arms)
+        if type(reward) is np.ndarray and reward.dtype is _FLOAT64 and reward.shape == vector.shape:
+            vector[...] = reward
+        else:
+            vector[...] = checks.per_objective("reward", reward, self.n_objectives, broadcast=False)
+        self._learn(arms, rewards)
+
+    def observe_batch(self, actions: ArrayLike, rewards: ArrayLike) -> None:
+        """Learn from many pulls, as `observe` would one by one. One bad row refuses them all."""
+        arms = np.array(checks.arm_indices(actions, self.n_arms))
+        table = checks.numbers("rewards", rewards)
+        if table.shape == arms.shape and (self.n_objectives == 1 or not len(arms)):
+            table = table.reshape(len(arms), self.n_objectives)
+        if table.shape != (len(arms), self.n_objectives):
+            raise InputError(
+                f"rewards must have shape {len(arms), self.n_objectives}, a row per action and a column per "
+                f"objective; got {table.shape}."
+            )
+        self._learn(arms, table)
+
+    def _learn(self, arms: Ints, rewards: Floats) -> None:
+        rounds = self._compiled_observe(self._tally, self._state, self._limits, arms, rewards)
+        if rounds < 0:
+            self._check_rewards(rewards)
+        elif rounds >= self._next_review:
+            self._next_review = rounds + rounds // 8 + 1
+            self._review()
+
+    def _check_rewards(self, rewards: Floats) -> None:
+        """Raise for the first reward that the compiled code would refuse."""
+        low, high = self._limits
+        for row, i in np.argwhere(~((low <= rewards) & (rewards <= high)))[:1]:
+            name = f"rewards[{row}, {i}]" if len(rewards) > 1 else f"reward[{i}]"
+            checks.numbers(name, rewards[row, i])
+            sign = " Higher is better, so a cost must be negated." * bool(low[i] <= -rewards[row, i] <= high[i] <= 0)
+            raise InputError(
+                f"{name} is {rewards[row, i]:g}, outside this agent's reward_range of {low[i]:g} to {high[i]:g}.{sign} "
+                "Build it with the real reward_range, or with noise_scale alone for unbounded rewards."
+            )
+
+    def _update_every_arm(self) -> None:
+        machine_code(_update_all_with, (self._rule.update,), self._tally, self._state)(self._tally, self._state)
+
+    def _review(self) -> None:
+        """Called ever more rarely as rewards come in, for checks too slow to make every round."""
+
+    @property
+    def counts(self) -> Ints:
+        """How many rewards each arm has had."""
+        return self._tally.counts.copy()
+
+    @property
+    def estimates(self) -> Floats:
+        """Mean rewards so far, arms by objectives. NaN for an arm with none."""
+        counts = self._tally.counts[:, None]
+        return self._tally.sums / np.where(counts > 0, counts, np.nan)
+
+    def recommend(self) -> int:
+        """The arm that the agent now believes best, among those tried; arm 0 before any reward.
+
+        Changes neither its state nor its random stream.
+        """
+        arms = self._contenders()
+        arms = arms[self._tally.counts[arms] > 0]
+        if not len(arms):
+            return 0
+        return int(arms[self._best(self.estimates[arms], self._tally.counts[arms])])
+
+    def _contenders(self) -> Ints:
+        return np.arange(self.n_arms)
+
+    def _best(self, estimates: Floats, counts: Ints) -> int:
+        """The row that this algorithm prefers."""
+        return best_by_priority(estimates, counts, self._noise.scale)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the agent, random state included, as JSON that `load_agent` reads. Atomic."""
+        from lexmab_gym.agents.kit.saving import save_agent  # It imports every agent, and so this file.
+
+        save_agent(self, path)
+
+    # These are built on first use, and left out of copies and pickles.
+
+    @functools.cached_property
+    def _compiled_act(self) -> Callable[..., Any]:
+        return machine_code(_act_with, (self._rule.select,), self._tally, self._state, self._rng)
+
+    @functools.cached_property
+    def _compiled_observe(self) -> Callable[..., Any]:
+        arguments = (self._tally, self._state, self._limits, *self._one_row[:2])
+        return machine_code(_observe_with, (self._rule.update,), *arguments)
+
+    @functools.cached_property
+    def _one_row(self) -> tuple[Ints, Floats, Floats]:
+        rewards = np.zeros((1, self.n_objectives))
+        return np.zeros(1, np.int64), rewards, rewards[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        rebuilt = ("_compiled_act", "_compiled_observe", "_one_row")
+        return {name: value for name, value in vars(self).items() if name not in rebuilt}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Unpickling can hand over shared or read-only memory, and compiled code writes without asking.
+        vars(self).update(state, **copy.deepcopy({name: state[name] for name in ("_tally", "_state", "_rng")}))
+
+    def _fresh_copy(self, seed: int) -> Self:
+        if not type(self).__module__.startswith("lexmab_gym."):  # A subclass may keep state of its own.
+            return super()._fresh_copy(seed)
+        fresh = object.__new__(type(self))
+        vars(fresh).update(self.__getstate__())  # `reset` replaces all that a run changes.
+        fresh.reset(seed)
+        return fresh

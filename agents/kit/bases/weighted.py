@@ -1,0 +1,42 @@
+"""What the baselines that learn a weighted sum share."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lexmab_gym.agents.kit.bases.bandit import BanditAgent
+from lexmab_gym.agents.kit.noise import assumed_noise, weighted_scale
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, Ints
+
+
+class WeightedSumAgent(BanditAgent):
+    def __init__(
+        self,
+        n_arms: int,
+        n_objectives: int,
+        *,
+        weights: ArrayLike,
+        reward_range: ArrayLike | None = None,
+        noise_scale: ArrayLike | None = None,
+        correlation: ArrayLike | None = None,
+        seed: int | None = None,
+    ) -> None:
+        """
+        Args:
+            n_arms: The number of arms.
+            n_objectives: The number of objectives.
+            weights: One per objective. Only their ratios matter.
+            reward_range: (lowest, highest), or a pair per objective. (0, 1) unless `noise_scale` is given.
+            noise_scale: The noise's standard deviation or sub-Gaussian constant. Default: half the range.
+            correlation: Between the objectives' noise, as for `Instance`. Default: independent.
+            seed: For the agent's own random stream.
+        """
+        super().__init__(n_arms, n_objectives)
+        self._weights = checks.weight_vector(weights, self.n_objectives)
+        noise, assumptions = assumed_noise(reward_range, noise_scale, self.n_objectives)
+        coupling = None if correlation is None else checks.correlation_matrix(correlation, self.n_objectives)
+        self._sum_scale = weighted_scale(noise, self._weights, coupling)
+        self._start(noise, seed, weights=self._weights, **assumptions, correlation=coupling)
+
+    def _best(self, estimates: Floats, counts: Ints) -> int:
+        return int((estimates @ self._weights - self._sum_scale / np.sqrt(counts)).argmax())

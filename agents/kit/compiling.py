@@ -1,0 +1,71 @@
+"""Compile an algorithm's functions with Numba, behind a disk cache that cannot go stale."""
+
+import functools
+import hashlib
+import inspect
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import register_jitable
+
+from lexmab_gym.instances import rewards
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Compiled code allocates nothing, so it can skip reference counting (_nrt), which would cost more than the
+# algorithms do.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+@functools.cache
+def _source(path: Path) -> bytes:
+    return path.read_bytes()
+
+
+# Read on import: after an upgrade, a process that is still running must not cache its old code as the new.
+_SHARED_SOURCE = b"".join(map(_source, [Path(rewards.__file__), *sorted(Path(__file__).parent.parent.rglob("*.py"))]))
+_compiling = threading.RLock()
+_entry_points: dict[tuple[Any, ...], Callable[..., Any]] = {}
+_dispatchers: list[Any] = []  # Machine code lives only as long as its dispatcher.
+
+
+def compiled(function: F) -> F:
+    """Let compiled code call this function. It must not create arrays, or return a slice of one."""
+    _source(Path(inspect.getfile(function)))
+    register_jitable(forceinline=True, **_OPTIONS)(function)
+    return function
+
+
+def machine_code(
+    build: Callable[..., Callable[..., Any]], parts: tuple[Callable[..., Any], ...], *example_arguments: Any
+) -> Callable[..., Any]:
+    """Compile `build(*parts)`, a closure over `compiled` functions, for arguments like these.
+
+    The result skips Numba's look-up of types, so every call must pass the same types.
+    """
+    key = (build, *parts, *map(type, example_arguments))
+    with _compiling:
+        if key not in _entry_points:
+            dispatcher = _dispatcher(build(*parts), key)
+            entry = dispatcher.compile(tuple(numba.typeof(value) for value in example_arguments))
+            _dispatchers.append(dispatcher)
+            _entry_points[key] = entry
+        return _entry_points[key]
+
+
+def _dispatcher(closure: Callable[..., Any], key: tuple[Any, ...]) -> Any:
+    # Numba checks only the file that defines a cached function, not those it calls into. So each closure
+    # gets a cache file of its own, named after all the source that can end up inside it.
+    digest = hashlib.sha256(_SHARED_SOURCE)
+    for part in key:
+        digest.update(f"{part.__module__}.{part.__qualname__}".encode())
+        if inspect.isfunction(part):
+            digest.update(_source(Path(inspect.getfile(part))))
+    closure.__qualname__ = f"{closure.__name__}_{digest.hexdigest()[:16]}"
+    try:
+        return numba.njit(closure, cache=True, nogil=True, **_OPTIONS)
+    except RuntimeError:  # There is no writable folder to cache in.
+        return numba.njit(closure, nogil=True, **_OPTIONS)

@@ -1,0 +1,1 @@
+"""Input checks, escaping and atomic writes."""

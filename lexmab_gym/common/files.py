@@ -1,0 +1,60 @@
+"""Write files whole or not at all, and read our versioned JSON."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from lexmab_gym.common.checks import InputError
+
+PARTIAL = ".*.partial"
+"""What a writer that was killed can leave behind."""
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    partial = path.with_name(PARTIAL.replace("*", uuid.uuid4().hex))
+    try:
+        with partial.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def refuse_to_overwrite(folder: Path, patterns: Iterable[str]) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give --out a folder.")
+    for pattern in patterns:
+        for path in folder.glob(pattern):
+            raise InputError(f"{path} already exists, and would be overwritten. Give another --out, or move it.")
+
+
+def write_document(path: Path, kind: str, version: int, body: dict[str, Any]) -> None:
+    write_atomically(path, json.dumps({"format": kind, "version": version, **body}, indent=1) + "\n")
+
+
+def read_document(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not complete JSON ({error}): it is cut short, damaged or not a {kind} file. "
+            "Restore it from a copy."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise InputError(f'{path} is not a {kind} file: it lacks the entry "format": "{kind}". Check the path.')
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path} is damaged: its format version is {version!r}. Restore it from a copy.")
+    if version > newest_version:
+        raise InputError(
+            f"{path} has format version {version}, newer than the {newest_version} that this release reads. "
+            "Upgrade lexmab-gym."
+        )
+    return document

@@ -1,1 +1,0 @@
-"""Run agents on instances, and store and present the results."""

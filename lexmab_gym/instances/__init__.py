@@ -1,0 +1,1 @@
+"""The ground truth: the order, instances, built-ins, rewards, and the replay of a table."""

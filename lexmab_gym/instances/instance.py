@@ -1,0 +1,323 @@
+"""A bandit problem and its ground truth."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NoReturn, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, InputError
+from lexmab_gym.common.text import counted
+from lexmab_gym.instances import catalog, priority, rewards
+from lexmab_gym.instances.summary import LogSummary
+
+REGRET_KINDS = ("priority-based", "priority-free", "satisficing")
+
+
+class Instance:
+    """Arms with ranked objectives. Objective 0 matters most, and higher rewards are better. Immutable.
+
+    Args:
+        means: Expected rewards, a row per arm and a column per objective.
+        noise: "bernoulli" or "gaussian".
+        noise_scale: The standard deviation of Gaussian noise: a number, or one per objective. Default 1.
+        correlation: Couples the objectives' noise: a matrix, or one number for every pair. For Bernoulli
+            rewards it is the correlation of the normal variables that are thresholded to give them.
+        tolerance: How far an arm may fall below the best in an objective and stay in the running: a number,
+            or one per objective. 0 is the strict lexicographic order.
+        arm_names: A name for each arm.
+        objective_names: A name for each objective.
+
+    Attributes:
+        name: That of a built-in or of a log's file, else None.
+        optimal_arms: The indices of the arms left after the last objective.
+        optimal_means: The means of the optimal arm that is best in the last objective.
+        dropped_at: For each arm, the objective on which it drops out; None for an optimal arm.
+        noise_scale: For Bernoulli rewards 0.5, their sub-Gaussian constant. For a log, see `from_log`.
+        reward_range: The lowest and the highest reward of each objective, shape (objectives, 2).
+    """
+
+    name: str | None
+    means: Floats
+    noise: str
+    noise_scale: Floats
+    correlation: Floats | None
+    tolerance: Floats
+    arm_names: tuple[str, ...]
+    objective_names: tuple[str, ...]
+    optimal_arms: tuple[int, ...]
+    optimal_means: Floats
+    dropped_at: tuple[int | None, ...]
+    reward_range: Floats
+    _priority_gaps: Floats
+    _source: rewards.RewardSource | None
+    _log: LogSummary | None
+    _minimized: tuple[bool, ...]
+    """For each objective, whether it comes from a file's column in which lower is better."""
+
+    @checks.spellchecked
+    def __init__(
+        self,
+        means: ArrayLike,
+        *,
+        noise: str = "bernoulli",
+        noise_scale: ArrayLike | None = None,
+        correlation: ArrayLike | None = None,
+        tolerance: ArrayLike = 0,
+        arm_names: Iterable[str] | None = None,
+        objective_names: Iterable[str] | None = None,
+    ) -> None:
+        table = _table_of_means(means)
+        n_arms, n_objectives = table.shape
+        coupling = None if correlation is None else checks.correlation_matrix(correlation, n_objectives)
+        if checks.one_of("noise", noise, ("bernoulli", "gaussian")) == "bernoulli":
+            _check_bernoulli(table, noise_scale)
+            scale, bounds = np.full(n_objectives, 0.5), (0.0, 1.0)
+            source = rewards.bernoulli(table, coupling)
+        else:
+            given = 1 if noise_scale is None else noise_scale
+            scale, bounds = checks.positive("noise_scale", given, n_objectives, or_zero=True), (-np.inf, np.inf)
+            source = rewards.gaussian(table, scale, coupling)
+        slack = checks.positive("tolerance", tolerance, n_objectives, or_zero=True)
+        ranking = priority.rank(table, slack)
+        self._set(
+            name=None,
+            means=table,
+            noise=noise,
+            noise_scale=scale,
+            correlation=coupling,
+            tolerance=slack,
+            arm_names=checks.names("arm", arm_names, n_arms),
+            objective_names=checks.names("objective", objective_names, n_objectives),
+            optimal_arms=tuple(np.flatnonzero(ranking.dropped_at == n_objectives).tolist()),
+            optimal_means=table[ranking.best].copy(),
+            dropped_at=tuple(None if i == n_objectives else i for i in ranking.dropped_at.tolist()),
+            reward_range=np.tile(bounds, (n_objectives, 1)),
+            _priority_gaps=ranking.gaps,
+            _source=source,
+            _log=None,
+            _minimized=(False,) * n_objectives,
+        )
+
+    @classmethod
+    @checks.spellchecked
+    def named(cls, name: str, *, tolerance: ArrayLike | None = None) -> Self:
+        """A built-in instance, such as "setting-1", with its own tolerance or another. See `lexmab list`."""
+        _, keywords = catalog.BUILT_IN[checks.one_of("instance", name, catalog.BUILT_IN)]
+        if tolerance is not None:
+            keywords = {**keywords, "tolerance": tolerance}
+        instance = cls(**keywords)
+        instance._set(name=name)
+        return instance
+
+    @classmethod
+    @checks.spellchecked
+    def from_log(
+        cls,
+        source: Any,
+        *,
+        arm: str | Sequence[str],
+        objectives: str | Sequence[str],
+        tolerance: ArrayLike = 0,
+        drop_missing: bool = False,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> Self:
+        """Replay logged outcomes: a pull draws one of the arm's rows, and the truth is the arm's average.
+
+        This is sound only if arms were assigned at random, or were all tried on the same cases.
+
+        An objective's `noise_scale` is half its range if it takes two values, and otherwise the largest
+        standard deviation within an arm.
+
+        Args:
+            source: The path of delimited text (gzipped or not), xlsx or Parquet; or a data frame.
+            arm: The column that says which arm a row belongs to, or several that say so together.
+            objectives: In order of priority. Each is "COLUMN" or "max:COLUMN", "min:COLUMN" (the reward is
+                its negative), or "COLUMN=VALUE" (1 where that holds).
+            tolerance: As for `Instance`, in the columns' own units.
+            drop_missing: Leave out rows with a missing or unreadable cell, and warn of how many.
+            encoding: That of a text file, such as "cp1252". Default: detected.
+            decimal: The decimal mark, "." or ",". Default: detected.
+            sheet: The sheet of a workbook. Default: the one that has the columns.
+        """
+        from lexmab_gym.instances.replay import read_log  # PyArrow is slow to import.
+        from lexmab_gym.tables.table import ReadOptions
+
+        log = read_log(source, arm, objectives, ReadOptions(encoding, decimal, sheet), drop_missing)
+        instance = cls._of_log(log.summary, log.means, log.arm_names, log.objective_names, tolerance)
+        instance._set(name=log.name, _minimized=log.minimized, _source=rewards.replay(log.rewards, log.summary.rows))
+        return instance
+
+    @classmethod
+    def _of_log(
+        cls,
+        log: LogSummary,
+        means: ArrayLike,
+        arm_names: Iterable[str],
+        objective_names: Iterable[str],
+        tolerance: ArrayLike,
+    ) -> Self:
+        """All that is known of a log but its rows."""
+        instance = cls(
+            means, noise="gaussian", tolerance=tolerance, arm_names=arm_names, objective_names=objective_names
+        )
+        instance._set(
+            noise="replay", noise_scale=log.noise_scale, reward_range=log.reward_range, _log=log, _source=None
+        )
+        return instance
+
+    @classmethod
+    def random(
+        cls,
+        n_arms: int,
+        n_objectives: int,
+        *,
+        gap: float = 0.1,
+        ties: ArrayLike = 0,
+        seed: int | None = None,
+        **keywords: Any,
+    ) -> Self:
+        """A random instance with one optimal arm and means between 0.05 and 0.95.
+
+        Args:
+            n_arms: The number of arms.
+            n_objectives: The number of objectives.
+            gap: The smallest gap in each objective on which some arm drops out.
+            ties: How many other arms tie the optimal one in objectives 0 to i, for each i but the last: one
+                number, or a list that never grows. With 0, the first objective alone decides.
+            seed: The same seed gives the same instance.
+            **keywords: Those of `Instance`, such as `noise`.
+        """
+        checks.known_keywords(keywords, checks.keywords_of(cls.random) + checks.keywords_of(cls))
+        return cls(catalog.random_means(n_arms, n_objectives, gap, ties, seed), **keywords)
+
+    @property
+    def n_arms(self) -> int:
+        return int(self.means.shape[0])
+
+    @property
+    def n_objectives(self) -> int:
+        return int(self.means.shape[1])
+
+    def gaps(self, kind: str = "priority-based", thresholds: ArrayLike | None = None) -> Floats:
+        """The regret of one pull, arms by objectives.
+
+        Args:
+            kind: "priority-based" charges an arm only on the objective where it drops out.
+                "priority-free" is `optimal_means - means`, and can be negative.
+                "satisficing" is how far each mean falls short of its threshold.
+            thresholds: For satisficing regret: a number, or one per objective.
+        """
+        if checks.one_of("kind of regret", kind, REGRET_KINDS) != "satisficing":
+            if thresholds is not None:
+                raise InputError(f"{kind} regret takes no thresholds. Did you mean kind='satisficing'?")
+            if kind == "priority-based":
+                return self._priority_gaps.copy()
+            return priority.shortfall(self.optimal_means, self.means)
+        if thresholds is None:
+            raise InputError("Satisficing regret needs thresholds: give one per objective.")
+        targets = checks.per_objective("thresholds", thresholds, self.n_objectives)
+        return np.maximum(priority.shortfall(targets, self.means), 0)
+
+    def _reward_source(self) -> rewards.RewardSource:
+        if self._source is None:
+            raise InputError(
+                "This instance comes from a result folder, which keeps a log's means but not its rows. "
+                "To pull its arms, read the log again with Instance.from_log."
+            )
+        return self._source
+
+    def _definition(self) -> dict[str, Any]:
+        """What makes this instance the one it is, in the types that JSON has."""
+        fields = ("means", "noise", "noise_scale", "correlation", "tolerance", "arm_names", "objective_names")
+        log = None if self._log is None else self._log._asdict()
+        origin = {"minimized": self._minimized, "log": log}
+        return dict(checks.plain({field: getattr(self, field) for field in fields} | origin))
+
+    def _flipped(self, values: Floats) -> Floats:
+        return flipped(values, self._minimized, self.noise)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and (self is other or self._definition() == other._definition())
+
+    def __hash__(self) -> int:
+        return hash((self.arm_names, self.objective_names, self.optimal_arms))
+
+    def _set(self, **fields: Any) -> None:
+        for value in fields.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        vars(self).update(fields)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)  # Pickling forgets that arrays were read-only.
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError(f"An Instance is immutable: build a new one to change {name!r}.")
+
+    __delattr__ = __setattr__
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # Gymnasium copies an environment's arguments freely, and a log can be large.
+
+    def _summary(self) -> str:
+        arms, objectives = counted(self.n_arms, "arm"), counted(self.n_objectives, "objective")
+        source = f"{self.noise.title()} rewards" if self._log is None else counted(self._log.rows.sum(), "row")
+        return f"{arms}, {objectives}, {source}"
+
+    def _about(self) -> str:
+        story = f" {catalog.BUILT_IN[self.name][0]}." if self.name in catalog.BUILT_IN and self._log is None else ""
+        return f"{self._summary()}.{story}"
+
+    def __repr__(self) -> str:
+        return f"<Instance{f' {self.name}' if self.name else ''}: {self._summary()}>"
+
+
+def as_instance(source: Any) -> Instance:
+    """The instance behind a name, an instance, or an environment under any wrappers."""
+    if isinstance(source, str):
+        return Instance.named(source)
+    found = getattr(getattr(source, "unwrapped", None), "instance", source)
+    if not isinstance(found, Instance):
+        raise InputError(
+            f"Expected an Instance, a built-in's name or a LexBandit environment, got {type(source).__name__}. "
+            "For a table of means, use Instance(means)."
+        )
+    return found
+
+
+def flipped(values: Floats, minimized: Sequence[bool], noise: str) -> Floats:
+    """From a file's own units to rewards, or back: a minimized rate is taken from 1, and all else from 0."""
+    return np.where(minimized, float(noise == "bernoulli") - values, values)
+
+
+def _table_of_means(means: ArrayLike) -> Floats:
+    table = checks.numbers("means", means)
+    if table.size == 0:
+        raise InputError("means is empty: give at least one arm with at least one objective.")
+    if table.ndim != 2:
+        raise InputError(
+            f"means must be a table with a row per arm and a column per objective, got shape {table.shape}. "
+            "For one objective, write [[0.5], [0.4]]."
+        )
+    if table.shape[0] > checks.MAX_ARMS or table.shape[1] > checks.MAX_OBJECTIVES:
+        raise InputError(
+            f"means has {table.shape[0]:,} arms and {table.shape[1]:,} objectives; "
+            f"the limits are {checks.MAX_ARMS:,} and {checks.MAX_OBJECTIVES}."
+        )
+    return table
+
+
+def _check_bernoulli(means: Floats, noise_scale: object) -> None:
+    if noise_scale is not None:
+        raise InputError("Bernoulli rewards take no noise_scale: leave it out, or use noise='gaussian'.")
+    outside = np.abs(priority.shortfall(np.clip(means, 0, 1), means)) > 0
+    if outside.any():
+        arm, objective = np.argwhere(outside)[0]
+        raise InputError(
+            f"A Bernoulli mean must lie between 0 and 1, but arm {arm} has {means[arm, objective]} in "
+            f"objective {objective}. For means on another scale, use noise='gaussian'."
+        )

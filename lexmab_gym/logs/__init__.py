@@ -1,1 +1,0 @@
-"""Read users' files: logs of outcomes and tables of means."""

@@ -1,0 +1,1 @@
+"""The records that runs produce, and their folder on disk."""

@@ -1,0 +1,96 @@
+"""experiment.json: what a result folder holds. docs/results.md describes the format."""
+
+import dataclasses
+import re
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import InputError
+from lexmab_gym.common.files import read_document, write_document
+from lexmab_gym.instances.instance import REGRET_KINDS, Instance
+from lexmab_gym.instances.summary import LogSummary
+
+MANIFEST = "experiment.json"
+_FORMAT, _VERSION = "lexmab-results", 1
+
+
+@dataclasses.dataclass
+class AgentEntry:
+    id: str
+    """Names the folder of its runs."""
+    instance: int
+    name: str
+    algorithm: str
+    parameters: dict[str, Any]
+    priors: dict[str, Any]
+    runs: int
+    """The most that were asked for."""
+
+    def same_agent(self, other: "AgentEntry") -> bool:
+        return (self.algorithm, self.parameters) == (other.algorithm, other.parameters)
+
+
+@dataclasses.dataclass
+class Manifest:
+    horizon: int
+    seed: int
+    checkpoints: list[int]
+    regret: str
+    """The kind that tables and plots show."""
+    instances: list[Instance]
+    thresholds: list[list[float] | None]
+    """For each instance, those of satisficing regret."""
+    agents: list[AgentEntry]
+    commands: list[str]
+    versions: list[dict[str, str]]
+    """One for each set-up that has added runs."""
+
+    def write(self, folder: Path) -> None:
+        body = vars(self) | {
+            "instances": [{"name": instance.name} | instance._definition() for instance in self.instances],
+            "agents": [vars(agent) for agent in self.agents],
+        }
+        write_document(folder / MANIFEST, _FORMAT, _VERSION, body)
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        path = folder / MANIFEST
+        if not path.is_file():
+            inside = ", ".join(str(each.parent) for each in sorted(folder.glob(f"*/{MANIFEST}"))[:10])
+            fix = f"Give one of those inside it: {inside}." if inside else "`lexmab compare` writes one."
+            raise InputError(f"{folder} is not a result folder: it has no {MANIFEST}. {fix}")
+        document = read_document(path, _FORMAT, _VERSION)
+        try:
+            manifest = cls(**{field.name: document[field.name] for field in dataclasses.fields(cls)})
+            manifest.instances = [_instance(record) for record in document["instances"]]
+            manifest.agents = [AgentEntry(**record) for record in document["agents"]]
+            manifest._check()
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). Restore it from a copy.") from None
+        return manifest
+
+    def _check(self) -> None:
+        checks.one_of("kind of regret", self.regret, REGRET_KINDS)
+        if checks.horizon(self.horizon) != self.checkpoints[-1] or len(self.thresholds) != len(self.instances):
+            raise ValueError("its entries contradict each other")
+        for agent in self.agents:
+            checks.whole_number("an agent's instance", agent.instance, 0, len(self.instances) - 1)
+            checks.whole_number("runs", agent.runs, 1)
+            if not re.fullmatch("[0-9a-f]+", agent.id):  # It becomes part of a path.
+                raise ValueError(f"{agent.id!r} is no agent's id")
+
+
+def _instance(record: dict[str, Any]) -> Instance:
+    shared = {key: record[key] for key in ("means", "arm_names", "objective_names", "tolerance")}
+    if (log := record["log"]) is not None:
+        arrays = {key: np.array(log[key]) for key in ("rows", "deviations", "noise_scale", "reward_range")}
+        instance = Instance._of_log(LogSummary(**arrays, digest=log["digest"]), **shared)
+    else:
+        scale = None if record["noise"] == "bernoulli" else record["noise_scale"]
+        instance = Instance(**shared, noise=record["noise"], noise_scale=scale, correlation=record["correlation"])
+    minimized = checks.per_objective("minimized", record["minimized"], instance.n_objectives)
+    instance._set(name=record["name"], _minimized=tuple(map(bool, minimized)))
+    return instance

@@ -1,0 +1,78 @@
+"""The runs of one agent on one instance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lexmab_gym.common.checks import Floats, Ints
+from lexmab_gym.instances.instance import Instance
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """Pull counts, from which every kind of regret follows. `simulate` and `load_results` make these.
+
+    Attributes:
+        instance: What was played.
+        agent: The agent's name.
+        parameters: All of the agent's parameters.
+        priors: Those that told it something about the true means.
+        checkpoints: The rounds after which pulls were counted. The last is the horizon.
+        runs: Each run's number: 0, 1, 2 and so on, with gaps only in an unfinished result folder.
+        seeds: An (environment, agent) pair for each run.
+        pull_history: Pull counts, runs by checkpoints by arms.
+    """
+
+    instance: Instance
+    agent: str
+    parameters: dict[str, Any]
+    priors: dict[str, Any]
+    checkpoints: Ints
+    runs: Ints
+    seeds: Ints
+    pull_history: Ints
+
+    @property
+    def horizon(self) -> int:
+        return int(self.checkpoints[-1])
+
+    @property
+    def pulls(self) -> Ints:
+        """Pull counts at the horizon, runs by arms."""
+        return self.pull_history[:, -1]
+
+    @property
+    def optimal_share(self) -> float:
+        """The share of all pulls that went to an optimal arm."""
+        return float(self.pulls[:, self.instance.optimal_arms].sum(axis=1).mean() / self.horizon)
+
+    def regret(self, kind: str = "priority-based", thresholds: ArrayLike | None = None) -> Floats:
+        """Regret so far, runs by checkpoints by objectives.
+
+        Args:
+            kind: "priority-based", "priority-free" or "satisficing".
+            thresholds: For satisficing regret. Default: those that the agent was given.
+        """
+        if kind == "satisficing" and thresholds is None:
+            thresholds = self.priors.get("thresholds")
+        # Not a matrix product, whose rounding would depend on the number of runs.
+        return np.asarray(np.einsum("rca,ao->rco", self.pull_history, self.instance.gaps(kind, thresholds)))
+
+    def to_frame(self, kind: str = "priority-based", thresholds: ArrayLike | None = None) -> Any:
+        """A tidy pandas frame with the columns instance, agent, run, round, objective and regret."""
+        import pandas as pd
+
+        levels = {
+            "instance": [self.instance.name],
+            "agent": [self.agent],
+            "run": self.runs,
+            "round": self.checkpoints,
+            "objective": self.instance.objective_names,
+        }
+        index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+        return pd.DataFrame({"regret": self.regret(kind, thresholds).ravel()}, index).reset_index()
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.agent}, {len(self.runs):,} runs of {self.horizon:,} rounds, priors {self.priors}>"

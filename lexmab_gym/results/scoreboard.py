@@ -1,0 +1,33 @@
+"""Several agents' results on one instance, and the regret by which they are compared."""
+
+from typing import NamedTuple
+
+from lexmab_gym.common.checks import Floats
+from lexmab_gym.common.text import counted
+from lexmab_gym.instances.instance import Instance
+from lexmab_gym.results.result import Result
+
+
+class Scoreboard(NamedTuple):
+    instance: Instance
+    results: list[Result]
+    kind: str = "priority-based"
+    thresholds: list[float] | None = None
+    """For satisficing regret. Other kinds ignore them."""
+
+    @property
+    def gaps(self) -> Floats:
+        return self.instance.gaps(self.kind, self._thresholds_in_use)
+
+    def regret(self, result: Result) -> Floats:
+        return result.regret(self.kind, self._thresholds_in_use)
+
+    @property
+    def _thresholds_in_use(self) -> list[float] | None:
+        return self.thresholds if self.kind == "satisficing" else None
+
+    @property
+    def size(self) -> str:
+        fewest, *more = sorted({len(result.runs) for result in self.results})
+        runs = f"{fewest:,} to {more[-1]:,} runs" if more else counted(fewest, "run")
+        return f"{runs} of {counted(self.results[0].horizon, 'round')}"

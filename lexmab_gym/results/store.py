@@ -1,0 +1,71 @@
+"""Open a result folder."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from lexmab_gym.results.manifest import AgentEntry, Manifest
+from lexmab_gym.results.pieces import Runs, read_pieces
+from lexmab_gym.results.result import Result
+from lexmab_gym.results.scoreboard import Scoreboard
+
+PULLS = "pulls"
+
+
+def stored_runs(folder: Path, manifest: Manifest, agent: AgentEntry, *, remove_damaged: bool = False) -> Runs:
+    n_arms = manifest.instances[agent.instance].n_arms
+    return read_pieces(folder / PULLS / agent.id, np.array(manifest.checkpoints), n_arms, remove_damaged=remove_damaged)
+
+
+def as_result(manifest: Manifest, agent: AgentEntry, runs: Runs) -> Result:
+    return Result(
+        instance=manifest.instances[agent.instance],
+        agent=agent.name,
+        parameters=agent.parameters,
+        priors=agent.priors,
+        checkpoints=np.array(manifest.checkpoints),
+        runs=runs.runs,
+        seeds=runs.seeds,
+        pull_history=runs.pulls,
+    )
+
+
+def scoreboards(manifest: Manifest, results: Sequence[Result]) -> list[Scoreboard]:
+    """One for each instance that has any runs."""
+    boards = [
+        Scoreboard(
+            instance, [r for r in results if r.instance is instance and len(r.runs)], manifest.regret, thresholds
+        )
+        for instance, thresholds in zip(manifest.instances, manifest.thresholds, strict=True)
+    ]
+    return [board for board in boards if board.results]
+
+
+class Contents(NamedTuple):
+    """All that a result folder holds."""
+
+    manifest: Manifest
+    results: list[Result]
+    """One for each instance and agent that has any runs."""
+    unfinished: list[str]
+    """A sentence for each that lacks some."""
+
+    @property
+    def boards(self) -> list[Scoreboard]:
+        return scoreboards(self.manifest, self.results)
+
+
+def read_folder(folder: Path) -> Contents:
+    manifest = Manifest.read(folder)
+    results = [as_result(manifest, agent, stored_runs(folder, manifest, agent)) for agent in manifest.agents]
+    unfinished = [
+        f"{result.agent} on {result.instance.name} has {len(result.runs):,} of {agent.runs:,} runs"
+        for agent, result in zip(manifest.agents, results, strict=True)
+        if len(result.runs) < agent.runs
+    ]
+    if unfinished:
+        warnings.warn(f"{folder} is unfinished: {'; '.join(unfinished)}.", stacklevel=3)
+    return Contents(manifest, [result for result in results if len(result.runs)], unfinished)

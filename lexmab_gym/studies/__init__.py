@@ -1,0 +1,1 @@
+"""Compare agents into a result folder, and open one again."""

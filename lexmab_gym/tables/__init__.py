@@ -1,0 +1,1 @@
+"""Turn users' files into typed columns. Nothing here knows of bandits."""

@@ -1,0 +1,112 @@
+"""Results as rows of plain text. Whoever shows them escapes them."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from lexmab_gym.common.text import Table, figure, for_spreadsheet
+from lexmab_gym.instances.instance import REGRET_KINDS, Instance
+from lexmab_gym.results.scoreboard import Scoreboard
+from lexmab_gym.results.statistics import estimate, standings
+
+
+def with_margin(mean: float, margin: float) -> str:
+    if math.isnan(margin):
+        return figure(mean)
+    return f"{figure(mean)} ± {figure(float(f'{margin:.2g}'))}"
+
+
+def assignments(parameters: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={_short(value)}" for name, value in parameters.items())
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_short, value))}]"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def regret_table(board: Scoreboard) -> Table:
+    rows = []
+    for result in board.results:
+        mean, _, margin = estimate(board.regret(result)[:, -1])
+        told = assignments(result.priors) or "nothing"
+        rows.append([result.agent, *map(with_margin, mean, margin), f"{result.optimal_share:.1%}", told])
+    header = ["agent", *board.instance.objective_names, "optimal pulls", "told beforehand"]
+    return Table(header, rows, numeric=range(1, len(header) - 1))
+
+
+def ranking_table(board: Scoreboard) -> Table:
+    """The regret table, best first, with each agent's rank and those it cannot be told apart from."""
+    table, places = regret_table(board), standings(board.results, board.gaps)
+    rows = []
+    for row, (rank, tied_with) in sorted(zip(table.rows, places, strict=True), key=lambda pair: pair[1].rank):
+        shared = sum(place.rank == rank for place in places) > 1
+        rows.append([f"{rank}{'=' * shared}", *row, "; ".join(board.results[other].agent for other in tied_with)])
+    header = ["rank", *table.header, *["ties with"] * any(place.tied_with for place in places)]
+    return Table(header, [row[: len(header)] for row in rows], numeric=(0, *range(2, len(table.header))))
+
+
+def told_table(board: Scoreboard) -> Table:
+    rows = []
+    for result in board.results:
+        others = {k: v for k, v in result.parameters.items() if k not in result.priors and v is not None}
+        rows.append([result.agent, assignments(result.priors) or "nothing", assignments(others)])
+    return Table(["agent", "told beforehand", "other parameters"], rows)
+
+
+def instance_table(instance: Instance, most_arms: int = 50) -> Table:
+    """Means in the user's own units. Of very many arms, those that drop out last."""
+    log, names = instance._log, instance.objective_names
+    means = instance._flipped(instance.means) + 0.0
+    stage = [len(names) if i is None else i for i in instance.dropped_at]
+    shown = np.sort(np.lexsort((instance.gaps().sum(axis=1), np.negative(stage)))[:most_arms])
+    rows = [
+        [
+            instance.arm_names[arm],
+            *([f"{log.rows[arm]:,}"] if log else []),
+            *(f"{mean:,.0f}" if 1e5 <= abs(mean) < 1e15 else f"{mean:,.5g}" for mean in means[arm]),
+            "optimal" if stage[arm] == len(names) else f"drops out on {names[stage[arm]]}",
+        ]
+        for arm in shown
+    ]
+    labels = [f"{name} (min)" if lower else name for name, lower in zip(names, instance._minimized, strict=True)]
+    header = ["arm", *(["rows"] if log else []), *labels, "verdict"]
+    if instance.n_arms > most_arms:
+        rows.append([f"and {instance.n_arms - most_arms:,} more", *[""] * (len(header) - 1)])
+    return Table(header, rows, numeric=range(1, len(header) - 1))
+
+
+def regret_csv(boards: Sequence[Scoreboard]) -> bytes:
+    """A row for each instance, agent, kind of regret, round and objective."""
+    header = "instance agent priors runs regret round objective mean sd ci_low ci_high"
+    return as_csv([header.split(), *(row for board in boards for row in _regret_rows(board))])
+
+
+def _regret_rows(board: Scoreboard) -> Iterable[list[Any]]:
+    kinds = [kind for kind in REGRET_KINDS if kind != "satisficing" or board.thresholds is not None]
+    for result in board.results:
+        about = [board.instance.name, result.agent, assignments(result.priors), len(result.runs)]
+        for kind in kinds:
+            mean, sd, margin = estimate(board._replace(kind=kind).regret(result))
+            figures = np.stack([mean, sd, mean - margin, mean + margin], axis=-1).tolist()
+            for rounds, by_objective in zip(result.checkpoints.tolist(), figures, strict=True):
+                for objective, values in zip(board.instance.objective_names, by_objective, strict=True):
+                    yield [*about, kind, rounds, objective, *values]
+
+
+def as_csv(rows: Iterable[Iterable[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    content = text.getvalue()
+    return content.encode("ascii" if content.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8.
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.12g}"
+    return for_spreadsheet(value) if isinstance(value, str) else value

@@ -1,0 +1,367 @@
+import json
+import os
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import filelock
+import joblib
+import numpy as np
+import pytest
+from distributed import Client
+from support import LEXMAB, SAMPLES, contents
+
+from lexmab_gym import load_results, make_agent, simulate
+
+BASE = ("compare", "--agent", "om-lex", "--horizon", "200", "--out", "o")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+AGENTS = """
+import os, pathlib, random, time
+
+class Slow:
+    def __init__(self, n_arms, n_objectives):
+        self.n_arms = n_arms
+
+    def reset(self, seed=None):
+        self.rng = random.Random(seed)
+        pathlib.Path(f"process-{os.getpid()}").touch()
+        time.sleep(0.15)
+
+    def act(self, observation):
+        return self.rng.randrange(self.n_arms)
+
+    def observe(self, action, reward):
+        pass
+
+class Raises(Slow):
+    def act(self, observation):
+        raise KeyError("broken")
+
+class Crashes(Slow):
+    def act(self, observation):
+        os._exit(1)
+"""
+SLOW = [
+    *LEXMAB,
+    "compare",
+    "--agent",
+    "om-lex",
+    "--agent",
+    "agents_of_mine:Slow",
+    "--horizon",
+    "50",
+    "--runs",
+    "30",
+    "--jobs",
+    "2",
+]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
+def wait_for_some_slow_runs(folder):
+    def pieces_of_the_second_agent():
+        return list(
+            folder.glob(f"pulls/{json.loads((folder / 'experiment.json').read_text())['agents'][1]['id']}/*.npz")
+        )
+
+    wait_for(lambda: (folder / "experiment.json").exists() and len(pieces_of_the_second_agent()) > 4)
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("uninterrupted")
+    (folder / "agents_of_mine.py").write_text(AGENTS)
+    subprocess.run([*SLOW, "--out", "o"], cwd=folder, check=True, capture_output=True)
+    return (folder / "o" / "regret.csv").read_bytes()
+
+
+def test_a_folder_opens_from_python(lexmab):
+    lexmab(*BASE, "--runs", 4, "--instance", "lexelim", "--thresholds", 0.7)
+    stored = load_results("o")
+    result, expected = (
+        stored.result("om-lex"),
+        simulate("lexelim", make_agent("om-lex", "lexelim"), horizon=200, runs=4),
+    )
+    assert (result.instance, result.parameters, result.priors) == (
+        expected.instance,
+        expected.parameters,
+        expected.priors,
+    )
+    assert (result.seeds == expected.seeds).all()
+    assert stored.to_frame("satisficing").equals(expected.to_frame("satisficing", 0.7))
+    assert stored.versions[0]["numpy"] == np.__version__
+    with pytest.raises(ValueError, match="Did you mean 'om-lex'"):
+        stored.result("omlex")
+
+
+def test_the_stored_command_repeats_the_experiment(lexmab):
+    lexmab(*BASE, "--runs", 3, "--agent", "linear-ucb:weights=[1, 0.5]", "--tolerance", "0.2,0", "--seed", 4)
+    [command] = load_results("o").commands
+    lexmab(*shlex.split(command)[1:], "--out", "again")
+    assert Path("again/regret.csv").read_bytes() == Path("o/regret.csv").read_bytes()
+
+
+def test_version_1_folders_still_open(lexmab):
+    stored = load_results(SAMPLES / "results-v1")
+    expected = json.loads((SAMPLES / "results-v1-pulls.json").read_text())
+    assert {f"{result.instance.name} {result.agent}": result.pulls.tolist() for result in stored} == expected
+    logged = stored.result("om-lex", "log.csv")
+    assert (logged.instance.arm_names, logged.instance.means.tolist()) == (("a", "b"), [[0.5, -2], [1, -4.5]])
+    with pytest.raises(ValueError, match="not its rows"):
+        simulate(logged.instance, make_agent("random", logged.instance), horizon=1)
+    assert lexmab("report", SAMPLES / "results-v1", "--out", "page")[0] == 0
+
+
+def test_more_runs_and_agents_compute_only_what_is_new(lexmab):
+    lexmab(*BASE, "--runs", 3)
+    pieces = {path: path.stat().st_ino for path in Path("o").rglob("*.npz")}
+    assert "Reused 3 stored runs; 7 were new" in lexmab(*BASE, "--runs", 5, "--agent", "random")[1]
+    assert all(path.stat().st_ino == inode for path, inode in pieces.items())
+    lexmab(*BASE, "--runs", 5, "--agent", "random", "--out", "at-once")
+    assert Path("o/regret.csv").read_bytes() == Path("at-once/regret.csv").read_bytes()
+
+    fewer = json.loads(lexmab(*BASE, "--runs", 2, "--json")[1])
+    assert [(agent["name"], agent["runs"]) for agent in fewer["agents"]] == [("om-lex", 2)]
+    assert Path("o/regret.csv").read_bytes() == Path("at-once/regret.csv").read_bytes()
+
+
+def test_the_same_name_with_other_parameters_is_another_agent(lexmab):
+    for threshold in (0.42, 0.48):
+        lexmab(*BASE, "--runs", 2, "--agent", "nom-lex", "--thresholds", threshold)
+    assert [result.agent for result in load_results("o")] == ["om-lex", "nom-lex", "nom-lex (2)"]
+
+
+@pytest.mark.parametrize(
+    "change", [["--seed", 1], ["--horizon", 201], ["--instance", "setting-2"], ["--tolerance", 0.2]]
+)
+def test_a_different_experiment_is_refused(lexmab, change):
+    lexmab(*BASE, "--runs", 2)
+    Path("o/notes.txt").write_text("mine")
+    before = contents("o")
+    status, _, err = lexmab(*BASE, "--runs", 2, *change)
+    assert (status, contents("o")) == (2, before)
+    assert "different experiment" in err
+    assert lexmab(*BASE, "--runs", 2, *change, "--overwrite")[0] == 0
+    assert (len(list(Path("o/pulls").iterdir())), Path("o/notes.txt").read_text()) == (1, "mine")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("regret.csv", "mine", "would be overwritten"),
+        ("experiment.json", '{"mine": 1}', "not a lexmab-results file"),
+        ("experiment.json", '{"format": "lexmab-results", "version": 2}', "Upgrade"),
+        ("experiment.json", '{"format": "lexmab-results", "version": 1}', "damaged"),
+    ],
+)
+def test_someone_elses_files_are_left_alone(lexmab, name, text, message):
+    Path("o").mkdir()
+    Path("o", name).write_text(text)
+    status, _, err = lexmab(*BASE, "--overwrite")
+    assert (status, contents("o")) == (2, {Path(name): text.encode()})
+    assert message in err
+
+
+def test_a_refusal_says_which_folder_or_tolerance_was_meant(lexmab):
+    lexmab(*BASE, "--runs", 2)
+    assert "tolerance for setting-1 is [0.0, 0.0], not [0.1, 0.0]" in lexmab(*BASE, "--tolerance", "0.1,0")[2]
+    assert "inside it: o." in lexmab("report", ".")[2]
+
+
+def test_a_folder_that_is_being_written_is_refused(lexmab):
+    lexmab(*BASE, "--runs", 2)
+    with filelock.FileLock("o/.lock"):
+        before = contents("o")
+        status, _, err = lexmab(*BASE, "--runs", 3)
+        assert (status, contents("o")) == (2, before)
+    assert "Another process" in err
+
+
+def flip_a_byte(path):
+    content = bytearray(path.read_bytes())
+    content[content.index(b"pulls.npy") + 120] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda path: path.write_bytes(b""),
+        lambda path: path.write_bytes(path.read_bytes()[:200]),
+        flip_a_byte,
+        lambda path: shutil.copy(next(other for other in Path("o").rglob(path.name) if other != path), path),
+    ],
+)
+def test_a_damaged_piece_is_named_and_recomputed(lexmab, damage):
+    command = (*BASE, "--agent", "random", "--runs", 3)
+    lexmab(*command)
+    expected, piece = Path("o/regret.csv").read_bytes(), next(Path("o").rglob("*.npz"))
+    damage(piece)
+    with pytest.warns(UserWarning, match="damaged|has 2 of 3 runs") as caught:
+        load_results("o")
+    assert len(caught) == 2
+    _, out, err = lexmab(*command)
+    assert f"{piece} is damaged" in err
+    assert "1 were new" in out
+    assert Path("o/regret.csv").read_bytes() == expected
+
+
+def test_a_full_disk_loses_nothing(lexmab, monkeypatch):
+    writes = iter(range(4))
+
+    def fill_up(_):
+        if next(writes, None) is None:
+            raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", fill_up)
+        status, _, err = lexmab(*BASE, "--runs", 8)
+    assert status == 1
+    assert "No space left" in err
+    assert len(list(Path("o/pulls").glob("*/*"))) == 3
+    assert "Reused" in lexmab(*BASE, "--runs", 8)[1]
+    lexmab(*BASE, "--runs", 8, "--out", "at-once")
+    assert Path("o/regret.csv").read_bytes() == Path("at-once/regret.csv").read_bytes()
+
+
+@posix_only
+@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+def test_an_interrupted_run_carries_on(tmp_path, uninterrupted, how):
+    (tmp_path / "agents_of_mine.py").write_text(AGENTS)
+    with subprocess.Popen(
+        [*SLOW, "--out", "o"],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A shell's background jobs ignore it.
+    ) as process:
+        wait_for_some_slow_runs(tmp_path / "o")
+        process.send_signal(getattr(signal, how))
+        err = process.communicate(timeout=60)[1]  # This also waits for the workers, which hold the pipes.
+    assert process.returncode == (130 if how == "SIGINT" else -9)
+    assert "Traceback" not in err
+    with pytest.warns(UserWarning, match="unfinished"):
+        kept = sum(len(result.runs) for result in load_results(tmp_path / "o"))
+    assert 34 < kept < 60
+    out = subprocess.run([*SLOW, "--out", "o"], cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    assert f"Reused {kept} stored runs" in out
+    assert (tmp_path / "o" / "regret.csv").read_bytes() == uninterrupted
+
+
+@pytest.mark.parametrize(("culprit", "message"), [("Raises", "KeyError: 'broken'"), ("Crashes", "process died")])
+def test_one_failing_agent_does_not_lose_the_others(tmp_path, uninterrupted, culprit, message):
+    (tmp_path / "agents_of_mine.py").write_text(AGENTS)
+    done = subprocess.run(
+        [*SLOW, "--agent", f"agents_of_mine:{culprit}", "--out", "o"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 1
+    assert message in done.stderr
+    assert "agents_of_mine:Slow" in done.stdout
+    assert (tmp_path / "o" / "regret.csv").read_bytes() == uninterrupted
+
+
+def test_changed_code_is_pointed_out(tmp_path):
+    for source in (AGENTS, AGENTS + "# edited"):
+        (tmp_path / "agents_of_mine.py").write_text(source)
+        done = subprocess.run(
+            [*SLOW, "--runs", "1", "--out", "o"], cwd=tmp_path, capture_output=True, text=True, check=True
+        )
+    assert "this version of agents_of_mine" in done.stderr
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two worker processes."""
+    (tmp_path / "agents_of_mine.py").write_text(AGENTS)
+    port = free_port()
+    address, local = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    worker = ["worker", address, *local, "--no-nanny", "--nthreads", "1"]
+    quiet = {"cwd": tmp_path, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    commands = (["scheduler", "--port", str(port), *local], worker, worker)
+    processes = [subprocess.Popen([sys.executable, "-m", "dask", *command], **quiet) for command in commands]
+    try:
+        with Client(address, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+            yield address, *processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path, cluster, uninterrupted):
+    address, _, *workers = cluster
+    with subprocess.Popen(
+        [*SLOW, "--scheduler", address, "--out", "o"], cwd=tmp_path, stdout=subprocess.DEVNULL
+    ) as process:
+        wait_for(lambda: all((tmp_path / f"process-{worker.pid}").exists() for worker in workers))
+        workers[0].kill()
+        assert process.wait(timeout=120) == 0
+    assert (tmp_path / "o" / "regret.csv").read_bytes() == uninterrupted
+
+    # With one worker left, joblib on its own would run the job in the client.
+    command = [*SLOW, "--scheduler", address, "--runs", "2", "--out", "small"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as process:
+        (tmp_path / f"process-{workers[1].pid}").unlink()
+        assert process.wait(timeout=120) == 0
+    assert (tmp_path / f"process-{workers[1].pid}").exists()
+
+
+def test_an_active_dask_back_end_is_used(cluster):
+    agent = make_agent("om-lex", "setting-1")
+    with Client(cluster[0]) as client, joblib.parallel_config(backend="dask"):
+        remote = simulate("setting-1", agent, horizon=500, runs=8)
+        assert any(client.run(lambda: "lexmab_gym.running.worker" in sys.modules).values())
+    assert (remote.pull_history == simulate("setting-1", agent, horizon=500, runs=8).pull_history).all()
+
+
+@pytest.mark.filterwarnings("ignore")  # The fixture's own client loses the scheduler too.
+def test_a_scheduler_that_dies_ends_the_command(tmp_path, cluster):
+    command = [*SLOW, "--scheduler", cluster[0], "--out", "o"]
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            wait_for(lambda: list(tmp_path.glob("process-*")) and list(tmp_path.glob("o/pulls/*/*.npz")))
+            cluster[1].kill()
+            err = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 1
+    assert "Lost the scheduler" in err
+
+
+def test_an_unreachable_scheduler(tmp_path):
+    with socket.socket() as taken:  # Bound but not listening, so that nothing else can be there.
+        taken.bind(("127.0.0.1", 0))
+        command = [*LEXMAB, "compare", "--scheduler", f"tcp://127.0.0.1:{taken.getsockname()[1]}"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False, timeout=120)
+    assert done.returncode == 2
+    assert done.stderr.startswith("Error: No Dask scheduler answers")
+    assert not list(tmp_path.iterdir())

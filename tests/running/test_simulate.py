@@ -1,0 +1,194 @@
+import os
+import shutil
+import threading
+
+import joblib
+import numpy as np
+import pytest
+from scipy import stats
+from support import BANDITS, ROOT, interact, run_python, small_log
+
+from lexmab_gym import Instance, make_agent, simulate
+from lexmab_gym.agents import OMLex
+from lexmab_gym.agents.kit import draws
+
+INSTANCES = {
+    "bernoulli": lambda: Instance.named("setting-1"),
+    "coupled bernoulli": lambda: Instance.random(5, 3, ties=1, seed=0, correlation=0.5),
+    "gaussian": lambda: Instance.random(4, 1, seed=1, noise="gaussian", noise_scale=0.3),
+    "coupled gaussian": lambda: Instance.random(6, 4, ties=[3, 2, 1], seed=2, noise="gaussian", correlation=-0.2),
+    "many arms": lambda: Instance.random(40, 2, ties=3, seed=3),
+    "log": small_log,
+}
+
+
+class Greedy:
+    """A user's agent, with no compiled rule."""
+
+    def __init__(self, fail_with=None):
+        self.fail_with, self.tolerance = fail_with, 0.1
+        self.reset()
+
+    def reset(self, seed=None):
+        self.rng, self.totals = np.random.default_rng(seed), np.zeros(3)
+
+    def act(self, observation=None):
+        if self.fail_with:
+            raise self.fail_with
+        return int((self.totals + 5 * self.rng.random(3)).argmax())
+
+    def observe(self, action, reward):
+        self.totals[action] += reward.sum() - 1
+
+
+def assert_equals_the_gymnasium_loop(instance, agent, horizon, **options):
+    result = simulate(instance, agent, horizon=horizon, runs=2, seed=5, checkpoints=np.arange(1, horizon), **options)
+    for history, (environment_seed, agent_seed) in zip(result.pull_history, result.seeds, strict=True):
+        agent.reset(seed=agent_seed)
+        actions, _ = interact(agent, instance, horizon, environment_seed)
+        assert np.diff(history, axis=0, prepend=0).argmax(axis=1).tolist() == actions
+    sparse = simulate(instance, agent, horizon=horizon, runs=2, seed=5, checkpoints=[77], **options)
+    assert (sparse.pull_history == result.pull_history[:, [76, -1]]).all()
+    return result
+
+
+@pytest.mark.parametrize("kind", INSTANCES)
+@pytest.mark.parametrize("name", BANDITS)
+def test_fast_equals_slow_pull_for_pull(name, kind, monkeypatch):
+    monkeypatch.setattr("lexmab_gym.running.engine._LUCK_PER_BLOCK", 500)
+    monkeypatch.setattr("lexmab_gym.running.engine._LUCK_IN_CACHE", 64)
+    instance = INSTANCES[kind]()
+    assert_equals_the_gymnasium_loop(instance, make_agent(name, instance), 2000)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_users_agent_goes_through_the_gymnasium_loop(jobs):
+    result = assert_equals_the_gymnasium_loop("setting-1", Greedy(), 200, jobs=jobs)
+    assert (result.agent, result.priors) == ("Greedy", {"tolerance": 0.1})
+
+
+def test_a_subclass_that_overrides_act_is_obeyed():
+    class Stubborn(OMLex):
+        def act(self, observation=None):
+            return 2
+
+    assert simulate("setting-1", Stubborn(3, 2, optimal_means=0.5), horizon=9).pulls.tolist() == [[0, 0, 9]]
+
+
+def test_an_agent_that_cannot_be_pickled_runs_here():
+    class Locked(Greedy):
+        def __deepcopy__(self, memo):
+            return Greedy()
+
+    agent = Locked()
+    agent.lock = threading.Lock()
+    assert simulate("setting-1", agent, horizon=5, runs=3, jobs=2).pulls.sum() == 15
+
+
+def test_runs_depend_on_nothing_but_the_seed():
+    agent = make_agent("lex-thompson", "setting-1", seed=0)
+    interact(agent, "setting-1", 50)
+    expected = simulate("setting-1", agent, horizon=500, runs=40, jobs=1)
+    variants = [{"runs": 3}, {"runs": 40, "jobs": 3}, {"runs": 5, "checkpoints": [7]}]
+    for result in [simulate("setting-1", agent, horizon=500, **variant) for variant in variants]:
+        assert (result.pulls == expected.pulls[: len(result.runs)]).all()
+        assert (result.regret()[:, -1] == expected.regret()[: len(result.runs), -1]).all()
+    for backend in ("loky", "threading", "sequential"):
+        with joblib.parallel_config(backend=backend, n_jobs=2):
+            assert (simulate("setting-1", agent, horizon=500, runs=40).pull_history == expected.pull_history).all()
+    assert (simulate("setting-1", agent, horizon=500, runs=40, seed=1).pulls != expected.pulls).any()
+    assert agent.counts.sum() == 50
+
+
+def test_result():
+    result = simulate("setting-1", make_agent("nom-lex", "setting-1"), horizon=1e3, runs=np.int64(4))
+    assert result.regret().shape == (4, len(result.checkpoints), 2)
+    np.testing.assert_allclose(result.regret()[:, -1], 0.1 * result.pulls[:, [2, 1]])
+    np.testing.assert_allclose(result.regret("satisficing"), result.regret() / 2)
+    assert result.optimal_share == result.pulls[:, 0].mean() / 1000
+    frame = result.to_frame("priority-free").set_index(["run", "round", "objective"])
+    assert frame.regret[3, 1000, "objective 1"] == result.regret("priority-free")[3, -1, 1]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_an_agents_error_reaches_the_caller(jobs):
+    with pytest.raises(ZeroDivisionError, match="mine"):
+        simulate("setting-1", Greedy(ZeroDivisionError("mine")), horizon=5, runs=4, jobs=jobs)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"horizon": 0}, "horizon"),
+        ({"horizon": 1e13}, "horizon"),
+        ({"runs": 0}, "runs"),
+        ({"runs": 1e6, "horizon": 1e9}, "limit is 250,000,000"),
+        ({"jobs": 0}, "jobs"),
+        ({"seed": -1}, "seed"),
+        ({"checkpoints": [11]}, "from 1 to the horizon"),
+        ({"run": 2}, "Did you mean 'runs'"),
+        ({"agent": "om-lex"}, "make_agent"),
+        ({"agent": object()}, "has no act"),
+        ({"instance": "setting-4"}, "n_arms=3 but the instance has 43"),
+        ({"agent": type("Blind", (Greedy,), {"act": lambda self: 0})()}, r"as act\(self, observation\)"),
+        ({"agent": type("Unseeded", (Greedy,), {"reset": lambda self: 0})()}, r"as reset\(self, seed=None\)"),
+        ({"instance": Instance(np.eye(3, 2), noise="gaussian")}, "reward_range"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    valid = {"instance": "setting-1", "agent": make_agent("kl-om-lex", "setting-1"), "horizon": 10}
+    with pytest.raises(ValueError, match=message):
+        simulate(**valid | arguments)
+
+
+@pytest.mark.filterwarnings("ignore:overflow")  # Uncompiled, NumPy remarks on the wrap-around.
+@pytest.mark.parametrize(
+    ("draw", "law"),
+    [
+        (draws.uniform, stats.uniform()),
+        (draws.normal, stats.norm()),
+        (draws._normal_tail, stats.truncnorm(draws._EDGES[1], np.inf)),
+        (lambda rng: draws.beta(rng, 1, 1), stats.uniform()),
+        (lambda rng: draws.beta(rng, 2.5, 400), stats.beta(2.5, 400)),
+    ],
+)
+def test_random_draws_follow_their_laws(draw, law):
+    rng = draws.new_stream(0)
+    assert stats.kstest([draw(rng) for _ in range(20_000)], law.cdf).pvalue > 1e-3
+
+
+def test_the_disk_cache_hits_and_is_never_stale(tmp_path):
+    shutil.copytree(ROOT / "lexmab_gym", tmp_path / "lexmab_gym", ignore=shutil.ignore_patterns("__pycache__"))
+    code = """
+        from lexmab_gym import make_agent, simulate
+        from lexmab_gym.agents.kit.compiling import _dispatchers
+        pulls = simulate("setting-1", make_agent("random", "setting-1"), horizon=30).pulls
+        print(sum(_dispatchers[0].stats.cache_hits.values()), pulls[0, 0] == 30)
+    """
+    environment = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert [run_python(code, tmp_path, env=environment).split() for _ in range(2)] == [
+        ["0", "False"],
+        ["1", "False"],
+    ]
+    called = tmp_path / "lexmab_gym" / "agents" / "kit" / "draws.py"  # Not the file that Numba would check.
+    called.write_text(called.read_text().replace("* count >> 43", "* 0"))
+    assert run_python(code, tmp_path, env=environment).split() == ["0", "True"]
+
+
+def test_a_worker_that_grows_is_replaced_quietly(tmp_path):
+    """joblib takes growth, as from importing PyTorch, for a leak. Raised as an error, its warning hangs the pool."""
+    code = """
+        import sys, time
+        from lexmab_gym import simulate
+
+        class Grows:
+            def reset(self, seed=None): ...
+            def observe(self, action, reward): ...
+            def act(self, observation=None):
+                sys.ballast = b"x" * (350_000_000 * hasattr(sys, "ballast"))
+                time.sleep(1.1)
+                return 0
+
+        print(simulate("setting-1", Grows(), horizon=1, runs=5, jobs=2).pulls.sum())
+    """
+    assert run_python(code, tmp_path) == "5\n"
