@@ -1,17 +1,18 @@
 """UCB on the Chebyshev scalarization of the estimated means."""
 
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.bandit import BanditAgent, Rule
+from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.belief import cautious
 from lexmab_gym.agents.kit.choice import argmax
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
 from lexmab_gym.agents.kit.noise import assumed_noise
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, Ints
@@ -55,6 +56,7 @@ class ChebyshevUCB(BanditAgent):
     """
 
     _rule = Rule(select)
+    _own_checks: ClassVar = {"reference": lambda value, _, width: checks.per_objective("reference", value, width)}
 
     def __init__(
         self,
@@ -67,16 +69,25 @@ class ChebyshevUCB(BanditAgent):
         noise_scale: ArrayLike | None = None,
         seed: int | None = None,
     ) -> None:
-        super().__init__(n_arms, n_objectives)
-        self._weights = checks.weight_vector(weights, self.n_objectives)
-        noise, assumptions = assumed_noise(reward_range, noise_scale, self.n_objectives)
-        point = noise.low if reference is None else reference
-        self._reference = checks.per_objective("reference", point, self.n_objectives)
-        self._start(noise, seed, weights=self._weights, reference=self._reference, **assumptions)
+        if reference is None:
+            width = checks.whole_number("n_objectives", n_objectives, 1, checks.MAX_OBJECTIVES)
+            reference = assumed_noise(reward_range, noise_scale, width)[0].low
+        super().__init__(
+            n_arms,
+            n_objectives,
+            seed,
+            weights=weights,
+            reference=reference,
+            reward_range=reward_range,
+            noise_scale=noise_scale,
+        )
 
     def _new_state(self) -> State:
-        return State(self._weights, self._reference, self._noise.scale, np.zeros(self.n_arms))
+        return State(
+            self._parameters["weights"], self._parameters["reference"], self._noise.scale, np.zeros(self.n_arms)
+        )
 
     def _best(self, estimates: Floats, counts: Ints) -> int:
-        distances = self._weights * (cautious(estimates, counts, self._noise.scale) - self._reference)
-        return int(distances[:, self._weights > 0].min(axis=1).argmax())
+        weights, reference = self._state.weights, self._state.reference
+        distances = weights * (cautious(estimates, counts, self._noise.scale) - reference)
+        return int(distances[:, weights > 0].min(axis=1).argmax())

@@ -2,12 +2,11 @@
 
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.bandit import Rule
 from lexmab_gym.agents.kit.bases.likelihood import LikelihoodAgent, State, select
 from lexmab_gym.agents.kit.compiling import compiled
-from lexmab_gym.agents.kit.noise import assumed_noise, divergence
+from lexmab_gym.agents.kit.noise import divergence
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally
-from lexmab_gym.common import checks
 
 
 @compiled
@@ -36,7 +35,6 @@ class KLNOMLex(LikelihoodAgent):
     """
 
     _rule = Rule(select, update)
-    _prior_is_a_floor = True
 
     def __init__(
         self,
@@ -48,7 +46,6 @@ class KLNOMLex(LikelihoodAgent):
         noise_scale: ArrayLike | None = None,
         seed: int | None = None,
     ) -> None:
-        super().__init__(n_arms, n_objectives)
-        self._prior = checks.per_objective("thresholds", thresholds, self.n_objectives)
-        noise, assumptions = assumed_noise(reward_range, noise_scale, self.n_objectives)
-        self._start(noise, seed, thresholds=self._prior, **assumptions)
+        super().__init__(
+            n_arms, n_objectives, seed, thresholds=thresholds, reward_range=reward_range, noise_scale=noise_scale
+        )

@@ -4,12 +4,11 @@ import math
 
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.bandit import Rule
 from lexmab_gym.agents.kit.bases.likelihood import LikelihoodAgent, State, select
 from lexmab_gym.agents.kit.compiling import compiled
-from lexmab_gym.agents.kit.noise import assumed_noise, divergence
+from lexmab_gym.agents.kit.noise import divergence
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally
-from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.instances import priority
 
@@ -48,12 +47,12 @@ class KLOMLex(LikelihoodAgent):
         noise_scale: ArrayLike | None = None,
         seed: int | None = None,
     ) -> None:
-        super().__init__(n_arms, n_objectives)
-        self._prior = checks.per_objective("optimal_means", optimal_means, self.n_objectives)
-        noise, assumptions = assumed_noise(reward_range, noise_scale, self.n_objectives)
+        super().__init__(
+            n_arms, n_objectives, seed, optimal_means=optimal_means, reward_range=reward_range, noise_scale=noise_scale
+        )
+        noise = self._noise
         if priority.shortfall(self._prior.clip(noise.low, noise.high), self._prior)[noise.bounded].any():
             raise InputError(
                 f"optimal_means={self._prior.tolist()} lies outside the reward_range. Give the real range, or "
                 "noise_scale alone for unbounded rewards."
             )
-        self._start(noise, seed, optimal_means=self._prior, **assumptions)

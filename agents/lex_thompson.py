@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.bandit import BanditAgent, Rule
+from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.belief import cautious
 from lexmab_gym.agents.kit.choice import argmax_among, keep_at_least
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
-from lexmab_gym.agents.kit.noise import Noise, assumed_noise, posterior_draw
+from lexmab_gym.agents.kit.noise import Noise, posterior_draw
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
-from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.instances import priority
 
@@ -93,14 +93,13 @@ class LexThompson(BanditAgent):
         noise_scale: ArrayLike | None = None,
         seed: int | None = None,
     ) -> None:
-        super().__init__(n_arms, n_objectives)
-        self._tolerance = checks.positive("tolerance", tolerance, self.n_objectives, or_zero=True)
-        noise, assumptions = assumed_noise(reward_range, noise_scale, self.n_objectives)
-        self._start(noise, seed, tolerance=self._tolerance, **assumptions)
+        super().__init__(
+            n_arms, n_objectives, seed, tolerance=tolerance, reward_range=reward_range, noise_scale=noise_scale
+        )
 
     def _new_state(self) -> State:
         beaten_by, arms = np.zeros((2, self.n_arms), np.int64), np.zeros(self.n_arms, np.int64)
-        return State(self._tolerance, self._noise, beaten_by, arms, np.zeros(self.n_arms))
+        return State(self._parameters["tolerance"], self._noise, beaten_by, arms, np.zeros(self.n_arms))
 
     def _best(self, estimates: Floats, counts: Ints) -> int:
-        return priority.rank(cautious(estimates, counts, self._noise.scale), self._tolerance).best
+        return priority.rank(cautious(estimates, counts, self._noise.scale), self._parameters["tolerance"]).best

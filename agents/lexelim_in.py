@@ -1,15 +1,17 @@
 """LexElim-In: eliminate arms on all objectives at once."""
 
+from typing import ClassVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.bandit import Rule
 from lexmab_gym.agents.kit.bases.elimination import EliminationAgent, State, keep_within, most_uncertain, update
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import InputError
+from lexmab_gym.common.checks import Floats, InputError
 
 
 @compiled
@@ -20,6 +22,13 @@ def select(tally: Tally, state: State, rng: Stream) -> int:
     for i, multiple in enumerate(state.prior):
         keep_within(tally, state, i, multiple * state.radii[arm])
     return arm
+
+
+def checked_trade_off(value: float, n_arms: int, n_objectives: int) -> float:
+    bound = checks.single_number("trade_off", value)
+    if bound < 0:
+        raise InputError(f"trade_off must be 0 or more, got {bound}.")
+    return bound
 
 
 class LexElimIn(EliminationAgent):
@@ -40,6 +49,7 @@ class LexElimIn(EliminationAgent):
     """
 
     _rule = Rule(select, update)
+    _own_checks: ClassVar = {"trade_off": checked_trade_off}
 
     def __init__(
         self,
@@ -51,10 +61,8 @@ class LexElimIn(EliminationAgent):
         noise_scale: ArrayLike = 1,
         seed: int | None = None,
     ) -> None:
-        super().__init__(n_arms, n_objectives)
-        bound = checks.single_number("trade_off", trade_off)
-        if bound < 0:
-            raise InputError(f"trade_off must be 0 or more, got {bound}.")
+        super().__init__(n_arms, n_objectives, seed, trade_off=trade_off, delta=delta, noise_scale=noise_scale)
+
+    def _prior(self) -> Floats:
         with np.errstate(over="ignore"):  # An infinite multiple rightly eliminates nothing.
-            multiples = 4 * np.cumsum(bound ** np.arange(self.n_objectives)) - 2
-        self._begin(multiples, delta, noise_scale, seed, trade_off=bound)
+            return np.asarray(4 * np.cumsum(self._parameters["trade_off"] ** np.arange(self.n_objectives)) - 2)

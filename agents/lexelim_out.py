@@ -1,15 +1,17 @@
 """LexElim-Out: eliminate arms one objective after another."""
 
+from typing import ClassVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.bandit import Rule
 from lexmab_gym.agents.kit.bases.elimination import EliminationAgent, State, keep_within, most_uncertain, update
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import InputError
+from lexmab_gym.common.checks import Floats, InputError
 
 
 @compiled
@@ -22,6 +24,14 @@ def select(tally: Tally, state: State, rng: Stream) -> int:
             keep_within(tally, state, i, 2 * state.radii[arm])
             break
     return arm
+
+
+def checked_tie_counts(value: ArrayLike, n_arms: int, n_objectives: int) -> list[int]:
+    given = checks.per_objective("tie_counts", value, n_objectives)
+    counts = [checks.whole_number("Each of tie_counts", count, 1, n_arms) for count in given]
+    if (np.diff(counts) > 0).any():
+        raise InputError(f"tie_counts cannot grow from one objective to the next, got {counts}.")
+    return counts
 
 
 class LexElimOut(EliminationAgent):
@@ -40,6 +50,7 @@ class LexElimOut(EliminationAgent):
     """
 
     _rule = Rule(select, update)
+    _own_checks: ClassVar = {"tie_counts": checked_tie_counts}
 
     def __init__(
         self,
@@ -51,9 +62,7 @@ class LexElimOut(EliminationAgent):
         noise_scale: ArrayLike = 1,
         seed: int | None = None,
     ) -> None:
-        super().__init__(n_arms, n_objectives)
-        prior = checks.per_objective("tie_counts", tie_counts, self.n_objectives)
-        counts = [checks.whole_number("Each of tie_counts", count, 1, self.n_arms) for count in prior]
-        if (np.diff(counts) > 0).any():
-            raise InputError(f"tie_counts cannot grow from one objective to the next, got {counts}.")
-        self._begin(prior, delta, noise_scale, seed, tie_counts=counts)
+        super().__init__(n_arms, n_objectives, seed, tie_counts=tie_counts, delta=delta, noise_scale=noise_scale)
+
+    def _prior(self) -> Floats:
+        return np.array(self._parameters["tie_counts"], np.float64)

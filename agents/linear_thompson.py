@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lexmab_gym.agents.kit.bases.bandit import Rule
 from lexmab_gym.agents.kit.bases.weighted import WeightedSumAgent
 from lexmab_gym.agents.kit.choice import argmax
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
 from lexmab_gym.agents.kit.noise import Noise, posterior_draw, weighted_scale
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
 from lexmab_gym.common.checks import Floats
 
@@ -48,5 +48,5 @@ class LinearThompson(WeightedSumAgent):
     _needs_rewards_in_range = True
 
     def _new_state(self) -> State:
-        spread = self._sum_scale / weighted_scale(self._noise, self._weights, None)
-        return State(self._weights, self._noise, spread, np.zeros(self.n_arms))
+        spread = self._sum_scale / weighted_scale(self._noise, self._parameters["weights"], None)
+        return State(self._parameters["weights"], self._noise, spread, np.zeros(self.n_arms))

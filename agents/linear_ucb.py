@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lexmab_gym.agents.kit.bases.bandit import Rule
 from lexmab_gym.agents.kit.bases.weighted import WeightedSumAgent
 from lexmab_gym.agents.kit.choice import argmax
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
 from lexmab_gym.common.checks import Floats
 
@@ -54,4 +54,4 @@ class LinearUCB(WeightedSumAgent):
     _rule = Rule(select, update)
 
     def _new_state(self) -> State:
-        return State(self._weights, self._sum_scale, *np.zeros((3, self.n_arms)))
+        return State(self._parameters["weights"], self._sum_scale, *np.zeros((3, self.n_arms)))

@@ -3,12 +3,10 @@
 from numpy.typing import ArrayLike
 
 from lexmab_gym.agents.kit.arm_set import set_membership
-from lexmab_gym.agents.kit.bases.bandit import Rule
 from lexmab_gym.agents.kit.compiling import compiled
-from lexmab_gym.agents.kit.noise import sub_gaussian
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally
 from lexmab_gym.agents.om_lex import State, SweepingAgent, margin, select
-from lexmab_gym.common import checks
 
 
 @compiled
@@ -46,7 +44,6 @@ class NOMLex(SweepingAgent):
     """
 
     _rule = Rule(select, update)
-    _prior_is_a_floor = True
 
     def __init__(
         self,
@@ -57,7 +54,4 @@ class NOMLex(SweepingAgent):
         noise_scale: ArrayLike = 1,
         seed: int | None = None,
     ) -> None:
-        super().__init__(n_arms, n_objectives)
-        self._prior = checks.per_objective("thresholds", thresholds, self.n_objectives)
-        noise = sub_gaussian(noise_scale, self.n_objectives)
-        self._start(noise, seed, thresholds=self._prior, noise_scale=noise.scale)
+        super().__init__(n_arms, n_objectives, seed, thresholds=thresholds, noise_scale=noise_scale)

@@ -7,13 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lexmab_gym.agents.kit.arm_set import ArmSet, any_member, new_arm_set, set_membership
-from lexmab_gym.agents.kit.bases.bandit import Rule
 from lexmab_gym.agents.kit.bases.informed import InformedAgent
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
-from lexmab_gym.agents.kit.noise import sub_gaussian
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
-from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, Ints
 
 
@@ -70,7 +68,7 @@ class SweepingAgent(InformedAgent):
 
     _history = ("candidates", "sweep")
     _tries_arms_in_order = True
-    _least_default_noise = 1
+    least_default_noise = 1
 
     def _new_state(self) -> State:
         candidates, sweep = new_arm_set(self.n_arms), np.zeros(1, np.int64)
@@ -102,7 +100,4 @@ class OMLex(SweepingAgent):
         noise_scale: ArrayLike = 1,
         seed: int | None = None,
     ) -> None:
-        super().__init__(n_arms, n_objectives)
-        self._prior = checks.per_objective("optimal_means", optimal_means, self.n_objectives)
-        noise = sub_gaussian(noise_scale, self.n_objectives)
-        self._start(noise, seed, optimal_means=self._prior, noise_scale=noise.scale)
+        super().__init__(n_arms, n_objectives, seed, optimal_means=optimal_means, noise_scale=noise_scale)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.bandit import BanditAgent, Rule
+from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream, below
-from lexmab_gym.agents.kit.noise import sub_gaussian
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
 from lexmab_gym.common.checks import Floats, Ints
 
@@ -69,9 +69,7 @@ class ParetoUCB(BanditAgent):
     def __init__(
         self, n_arms: int, n_objectives: int, *, noise_scale: ArrayLike = 0.5, seed: int | None = None
     ) -> None:
-        super().__init__(n_arms, n_objectives)
-        noise = sub_gaussian(noise_scale, self.n_objectives)
-        self._start(noise, seed, noise_scale=noise.scale)
+        super().__init__(n_arms, n_objectives, seed, noise_scale=noise_scale)
 
     def _new_state(self) -> State:
         return State(self._noise.scale, np.zeros((self.n_arms, self.n_objectives)), np.zeros(self.n_arms, np.int64))

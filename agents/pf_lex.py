@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.bandit import BanditAgent, Rule
+from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.belief import best_by_priority
 from lexmab_gym.agents.kit.choice import argmax_among, keep_at_least
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream, below
-from lexmab_gym.agents.kit.noise import sub_gaussian
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally
-from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, Ints
 
 
@@ -99,7 +98,7 @@ class PFLex(BanditAgent):
     """
 
     _rule = Rule(select, update)
-    _least_default_noise = 1
+    least_default_noise = 1
 
     def __init__(
         self,
@@ -111,18 +110,14 @@ class PFLex(BanditAgent):
         noise_scale: ArrayLike = 1,
         seed: int | None = None,
     ) -> None:
-        super().__init__(n_arms, n_objectives)
-        self._epsilon = checks.positive("epsilon", epsilon, self.n_objectives)
-        self._delta = checks.probability("delta", delta)
-        noise = sub_gaussian(noise_scale, self.n_objectives)
-        self._start(noise, seed, epsilon=self._epsilon, delta=self._delta, noise_scale=noise.scale)
+        super().__init__(n_arms, n_objectives, seed, epsilon=epsilon, delta=delta, noise_scale=noise_scale)
 
     def _new_state(self) -> State:
         unbounded = np.full((self.n_objectives, self.n_arms), np.inf)
         return State(
             noise_scale=self._noise.scale,
-            confidence=1 + 2 * (math.log(self.n_arms * self.n_objectives) - math.log(self._delta)),
-            wide=math.nextafter((self._epsilon / 2 / self._noise.scale).min(), math.inf),
+            confidence=1 + 2 * (math.log(self.n_arms * self.n_objectives) - math.log(self._parameters["delta"])),
+            wide=math.nextafter((self._parameters["epsilon"] / 2 / self._noise.scale).min(), math.inf),
             radii=np.full(self.n_arms, np.inf),
             lower=-unbounded,
             upper=unbounded,
@@ -131,4 +126,4 @@ class PFLex(BanditAgent):
         )
 
     def _best(self, estimates: Floats, counts: Ints) -> int:
-        return best_by_priority(estimates, counts, self._noise.scale, widest_tie=self._epsilon / 2)
+        return best_by_priority(estimates, counts, self._noise.scale, widest_tie=self._parameters["epsilon"] / 2)

@@ -2,10 +2,10 @@
 
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.bandit import BanditAgent, Rule
+from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream, below
-from lexmab_gym.agents.kit.noise import sub_gaussian
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally
 
 
@@ -29,9 +29,7 @@ class RandomAgent(BanditAgent):
     def __init__(
         self, n_arms: int, n_objectives: int, *, noise_scale: ArrayLike = 0.5, seed: int | None = None
     ) -> None:
-        super().__init__(n_arms, n_objectives)
-        noise = sub_gaussian(noise_scale, self.n_objectives)
-        self._start(noise, seed, noise_scale=noise.scale)
+        super().__init__(n_arms, n_objectives, seed, noise_scale=noise_scale)
 
     def _new_state(self) -> tuple[()]:
         return ()

@@ -36,16 +36,16 @@ class LexRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
 
     @checks.spellchecked
     def __init__(self, env: gym.Env[Any, Any], thresholds: ArrayLike | None = None) -> None:
-        self._bandit = bandit_under(env, "LexRegret")
-        self._gaps = GapTable(self._bandit.instance, thresholds)
-        self._pulls_before_wrapping = self._bandit._earlier_pulls + self._bandit._episode_pulls
+        bandit = bandit_under(env, "LexRegret")
+        self._gaps, self._counts = GapTable(bandit.instance, thresholds), bandit.pull_counts
+        self._pulls_before_wrapping = self._counts.total
         gym.utils.RecordConstructorArgs.__init__(self, thresholds=checks.plain(thresholds))
         gym.Wrapper.__init__(self, env)
 
     @property
     def total_pulls(self) -> Ints:
         """Pulls of each arm over all episodes, the current one included."""
-        return self._bandit._earlier_pulls + self._bandit._episode_pulls - self._pulls_before_wrapping
+        return self._counts.total - self._pulls_before_wrapping
 
     def total_regret(self, kind: str = "priority-based") -> Floats:
         """Regret over all episodes, the current one included."""
@@ -53,8 +53,8 @@ class LexRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return observation, info | self._gaps.info(self._bandit._episode_pulls)
+        return observation, info | self._gaps.info(self._counts.episode)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return observation, reward, terminated, truncated, info | self._gaps.info(self._bandit._episode_pulls)
+        return observation, reward, terminated, truncated, info | self._gaps.info(self._counts.episode)

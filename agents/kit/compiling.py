@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from lexmab_gym.instances import rewards
@@ -18,6 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Compiled code allocates nothing, so it can skip reference counting (_nrt), which would cost more than the
 # algorithms do.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_PADDING = 16
 
 
 @functools.cache
@@ -69,3 +71,12 @@ def _dispatcher(closure: Callable[..., Any], key: tuple[Any, ...]) -> Any:
         return numba.njit(closure, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:  # There is no writable folder to cache in.
         return numba.njit(closure, nogil=True, **_OPTIONS)
+
+
+def padded(value: Any) -> Any:
+    """A copy whose arrays share no cache line with another thread's, as NumPy's small arrays often do."""
+    if isinstance(value, np.ndarray):
+        room = np.empty(value.size + 2 * _PADDING, value.dtype)[_PADDING:-_PADDING].reshape(value.shape)
+        room[...] = value
+        return room
+    return value._make(map(padded, value)) if hasattr(value, "_make") else value

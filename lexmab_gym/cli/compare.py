@@ -132,7 +132,7 @@ def _entry(instance: Instance, agents: list[str] | None, thresholds: float | lis
         sys.path.append(str(Path.cwd()))  # Last, so that the user's files cannot shadow a library.
     if thresholds is None:
         return Entry(instance, specs, None)
-    targets = instance._flipped(checks.per_objective("--thresholds", thresholds, instance.n_objectives))
+    targets = instance.flipped(checks.per_objective("--thresholds", thresholds, instance.n_objectives))
     return Entry(instance, [with_thresholds(spec, targets.tolist()) for spec in specs], targets.tolist())
 
 
@@ -140,7 +140,7 @@ def _introduce(instance: Instance) -> None:
     from lexmab_gym.views.findings import findings
     from lexmab_gym.views.tables import instance_table
 
-    display.say(f"{instance.name}: {instance._about()}")
+    display.say(f"{instance.name}: {instance.about()}")
     if instance.name not in catalog.BUILT_IN:
         display.show(instance_table(instance))
     for finding in findings(instance):
@@ -176,7 +176,7 @@ def _print_tables(outcome: "Outcome") -> None:
         display.say()
         display.say(f"{board.instance.name}: {board.kind} regret, mean{interval} over {board.size}")
         display.show(regret_table(board))
-        if any(board.instance._minimized):
+        if any(board.instance.origin.minimized):
             flip = "1 minus the rate" if board.instance.noise == "bernoulli" else "negated"
             display.say(f"Means told beforehand are rewards: {flip} where lower is better.")
     display.say()
@@ -205,9 +205,9 @@ def _instance_json(instance: Instance) -> dict[str, Any]:
         "means": instance.means,
         "optimal_arms": instance.optimal_arms,
         "tolerance": instance.tolerance,
-        "minimized": instance._minimized,
+        "minimized": instance.origin.minimized,
     }
-    log = instance._log
+    log = instance.origin.log
     return dict(checks.plain(described | ({"rows": log.rows} if log else {})))
 
 

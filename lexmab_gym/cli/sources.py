@@ -91,5 +91,4 @@ class Sources:
             arm_names=table.arm_names,
             objective_names=table.objective_names,
         )
-        instance._set(name=Path(name).name, _minimized=table.minimized)
-        return instance
+        return instance.labelled(Path(name).name, table.minimized)

@@ -1,13 +1,13 @@
 """`LexBandit-v0` and `LexBanditScalar-v0`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import Floats, InputError
+from lexmab_gym.common.checks import Floats, InputError, Ints
 from lexmab_gym.envs.render import render
 from lexmab_gym.instances.instance import Instance, as_instance
 from lexmab_gym.instances.rewards import environment_rng
@@ -18,6 +18,17 @@ Step = tuple[Observation, Any, bool, bool, dict[str, Any]]
 _OBSERVATION = np.zeros(1, np.int32)
 _ROUNDS_DRAWN_AHEAD = 64
 _SMALL = 64  # Up to this many means, working out every arm's reward ahead is quicker than one arm's at each step.
+
+
+class PullCounts(NamedTuple):
+    """The door for whoever measures regret. Counted here, it is right whatever wrappers do to actions."""
+
+    episode: Ints
+    earlier: Ints
+
+    @property
+    def total(self) -> Ints:
+        return self.earlier + self.episode
 
 
 class LexBanditEnv(gym.Env[Observation, Any]):
@@ -54,7 +65,7 @@ class LexBanditEnv(gym.Env[Observation, Any]):
         # Gymnasium's vectorizers write their autoreset mode into this.
         self.metadata = dict(self.metadata)
 
-        self._source, self._n_arms = self._instance._reward_source(), self._instance.n_arms
+        self._source, self._n_arms = self._instance.reward_source(), self._instance.n_arms
         self._is_small = self.means.size <= _SMALL
         self.action_space = gym.spaces.Discrete(self._n_arms)
         # The one constant space that Stable-Baselines3 and all of MORL-Baselines accept without a warning.
@@ -63,9 +74,8 @@ class LexBanditEnv(gym.Env[Observation, Any]):
         self.reward_space = gym.spaces.Box(low, high, dtype=np.float64)
         self.reward_dim = self._instance.n_objectives
 
-        # The regret wrapper reads these, so it is right whatever other wrappers do to actions.
-        self._episode_pulls = np.zeros(self._n_arms, np.int64)
-        self._earlier_pulls = np.zeros(self._n_arms, np.int64)
+        self._episode_pulls, self._earlier_pulls = np.zeros(self._n_arms, np.int64), np.zeros(self._n_arms, np.int64)
+        self.pull_counts = PullCounts(self._episode_pulls, self._earlier_pulls)
         self._round: int | None = None
         self._last_arm = -1
         self._draw_luck_from(environment_rng(None))

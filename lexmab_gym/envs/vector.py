@@ -62,6 +62,7 @@ class LexBanditVectorEnv(VectorEnv[Any, Any, Any]):
         self._single = single = self._single_class(**keywords)
         limit = None if max_episode_steps is None else checks.whole_number("max_episode_steps", max_episode_steps, 1)
         self.horizon = min(filter(None, (single.horizon, limit)), default=None)
+        self._n_arms = self.instance.n_arms
         self.metadata = single.metadata | {"autoreset_mode": self._mode}
         self.render_mode = single.render_mode
         self.single_observation_space, self.single_action_space = single.observation_space, single.action_space
@@ -69,7 +70,10 @@ class LexBanditVectorEnv(VectorEnv[Any, Any, Any]):
         self.action_space = batch_space(single.action_space, self.num_envs)
         self.reward_space, self.reward_dim = single.reward_space, single.reward_dim
 
-        self._source, self._generators = single._source, [environment_rng(None) for _ in range(self.num_envs)]
+        self._source, self._generators = (
+            self.instance.reward_source(),
+            [environment_rng(None) for _ in range(self.num_envs)],
+        )
         self._block = int(np.clip(_LUCK_DRAWN_AHEAD // (self.num_envs * self._source.width), 16, 1024))
         self._luck = np.zeros((self.num_envs * self._block, self._source.width))
         self._block_end = np.arange(1, self.num_envs + 1) * self._block
@@ -111,7 +115,7 @@ class LexBanditVectorEnv(VectorEnv[Any, Any, Any]):
     def step(self, actions: Any) -> VectorStep:
         if not self._started:
             raise gym.error.ResetNeeded("Call envs.reset() before envs.step().")
-        arms = checks.arm_indices(actions, self._single._n_arms)
+        arms = checks.arm_indices(actions, self._n_arms)
         if len(arms) != self.num_envs:
             raise InputError(f"actions must have length {self.num_envs}, one per sub-environment; got {len(arms)}.")
         resetting = np.count_nonzero(self._ended)

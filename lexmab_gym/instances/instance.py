@@ -1,7 +1,8 @@
 """A bandit problem and its ground truth."""
 
+import copy
 from collections.abc import Iterable, Sequence
-from typing import Any, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,17 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
 from lexmab_gym.common.text import counted
 from lexmab_gym.instances import catalog, priority, rewards
-from lexmab_gym.instances.summary import LogSummary
+from lexmab_gym.instances.summary import LogSummary, checked_summary
 
 REGRET_KINDS = ("priority-based", "priority-free", "satisficing")
+
+
+class Origin(NamedTuple):
+    """What a view needs to show an instance as the user's table has it."""
+
+    minimized: tuple[bool, ...]
+    """For each objective, whether it comes from a column in which lower is better."""
+    log: LogSummary | None = None
 
 
 class Instance:
@@ -52,9 +61,7 @@ class Instance:
     reward_range: Floats
     _priority_gaps: Floats
     _source: rewards.RewardSource | None
-    _log: LogSummary | None
-    _minimized: tuple[bool, ...]
-    """For each objective, whether it comes from a file's column in which lower is better."""
+    origin: Origin
 
     @checks.spellchecked
     def __init__(
@@ -96,8 +103,7 @@ class Instance:
             reward_range=np.tile(bounds, (n_objectives, 1)),
             _priority_gaps=ranking.gaps,
             _source=source,
-            _log=None,
-            _minimized=(False,) * n_objectives,
+            origin=Origin((False,) * n_objectives),
         )
 
     @classmethod
@@ -107,9 +113,7 @@ class Instance:
         _, keywords = catalog.BUILT_IN[checks.one_of("instance", name, catalog.BUILT_IN)]
         if tolerance is not None:
             keywords = {**keywords, "tolerance": tolerance}
-        instance = cls(**keywords)
-        instance._set(name=name)
-        return instance
+        return cls(**keywords).labelled(name)
 
     @classmethod
     @checks.spellchecked
@@ -147,25 +151,26 @@ class Instance:
         from lexmab_gym.tables.table import ReadOptions
 
         log = read_log(source, arm, objectives, ReadOptions(encoding, decimal, sheet), drop_missing)
-        instance = cls._of_log(log.summary, log.means, log.arm_names, log.objective_names, tolerance)
-        instance._set(name=log.name, _minimized=log.minimized, _source=rewards.replay(log.rewards, log.summary.rows))
-        return instance
+        source = rewards.replay(log.rewards, log.summary.rows)
+        instance = cls._of_log(log.summary, source, log.means, log.arm_names, log.objective_names, tolerance)
+        return instance.labelled(log.name, log.minimized)
 
     @classmethod
     def _of_log(
         cls,
         log: LogSummary,
+        source: rewards.RewardSource | None,
         means: ArrayLike,
         arm_names: Iterable[str],
         objective_names: Iterable[str],
         tolerance: ArrayLike,
     ) -> Self:
-        """All that is known of a log but its rows."""
         instance = cls(
             means, noise="gaussian", tolerance=tolerance, arm_names=arm_names, objective_names=objective_names
         )
+        origin = instance.origin._replace(log=log)
         instance._set(
-            noise="replay", noise_scale=log.noise_scale, reward_range=log.reward_range, _log=log, _source=None
+            noise="replay", noise_scale=log.noise_scale, reward_range=log.reward_range, origin=origin, _source=source
         )
         return instance
 
@@ -196,11 +201,11 @@ class Instance:
 
     @property
     def n_arms(self) -> int:
-        return int(self.means.shape[0])
+        return len(self.arm_names)  # Even a read-only array can be given another shape.
 
     @property
     def n_objectives(self) -> int:
-        return int(self.means.shape[1])
+        return len(self.objective_names)
 
     def gaps(self, kind: str = "priority-based", thresholds: ArrayLike | None = None) -> Floats:
         """The regret of one pull, arms by objectives.
@@ -222,7 +227,9 @@ class Instance:
         targets = checks.per_objective("thresholds", thresholds, self.n_objectives)
         return np.maximum(priority.shortfall(targets, self.means), 0)
 
-    def _reward_source(self) -> rewards.RewardSource:
+    # Doors for the rest of the package. They are not public.
+
+    def reward_source(self) -> rewards.RewardSource:
         if self._source is None:
             raise InputError(
                 "This instance comes from a result folder, which keeps a log's means but not its rows. "
@@ -230,26 +237,48 @@ class Instance:
             )
         return self._source
 
-    def _definition(self) -> dict[str, Any]:
+    def labelled(self, name: str | None, minimized: Sequence[bool] | None = None) -> Self:
+        """The same bandit under a name, and with the directions of the columns that it came from."""
+        origin = self.origin if minimized is None else self.origin._replace(minimized=tuple(map(bool, minimized)))
+        twin: Self = copy.copy(self)
+        twin._set(name=name, origin=origin)
+        return twin
+
+    def definition(self) -> dict[str, Any]:
         """What makes this instance the one it is, in the types that JSON has."""
         fields = ("means", "noise", "noise_scale", "correlation", "tolerance", "arm_names", "objective_names")
-        log = None if self._log is None else self._log._asdict()
-        origin = {"minimized": self._minimized, "log": log}
+        minimized, log = self.origin
+        origin = {"minimized": minimized, "log": log and log._asdict()}
         return dict(checks.plain({field: getattr(self, field) for field in fields} | origin))
 
-    def _flipped(self, values: Floats) -> Floats:
-        return flipped(values, self._minimized, self.noise)
+    @classmethod
+    def from_definition(cls, record: dict[str, Any]) -> Self:
+        """A log comes back without its rows."""
+        shared = {key: record[key] for key in ("means", "arm_names", "objective_names", "tolerance")}
+        if record["log"] is not None:
+            instance = cls._of_log(checked_summary(record["log"], np.shape(record["means"])), None, **shared)
+        else:
+            scale = None if record["noise"] == "bernoulli" else record["noise_scale"]
+            instance = cls(**shared, noise=record["noise"], noise_scale=scale, correlation=record["correlation"])
+        minimized = checks.per_objective("minimized", record["minimized"], instance.n_objectives)
+        return instance.labelled(None, minimized.tolist())
+
+    def flipped(self, values: Floats) -> Floats:
+        """From rewards to the units of the user's table, or back."""
+        return flipped(values, self.origin.minimized, self.noise)
+
+    def about(self) -> str:
+        is_built_in = self.name in catalog.BUILT_IN and self.origin.log is None
+        return f"{self._summary()}." + (f" {catalog.BUILT_IN[str(self.name)][0]}." if is_built_in else "")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Instance) and (self is other or self._definition() == other._definition())
+        return isinstance(other, Instance) and (self is other or self.definition() == other.definition())
 
     def __hash__(self) -> int:
         return hash((self.arm_names, self.objective_names, self.optimal_arms))
 
     def _set(self, **fields: Any) -> None:
-        for value in fields.values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+        _freeze(tuple(fields.values()))
         vars(self).update(fields)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -265,12 +294,9 @@ class Instance:
 
     def _summary(self) -> str:
         arms, objectives = counted(self.n_arms, "arm"), counted(self.n_objectives, "objective")
-        source = f"{self.noise.title()} rewards" if self._log is None else counted(self._log.rows.sum(), "row")
+        log = self.origin.log
+        source = f"{self.noise.title()} rewards" if log is None else counted(log.rows.sum(), "row")
         return f"{arms}, {objectives}, {source}"
-
-    def _about(self) -> str:
-        story = f" {catalog.BUILT_IN[self.name][0]}." if self.name in catalog.BUILT_IN and self._log is None else ""
-        return f"{self._summary()}.{story}"
 
     def __repr__(self) -> str:
         return f"<Instance{f' {self.name}' if self.name else ''}: {self._summary()}>"
@@ -292,6 +318,14 @@ def as_instance(source: Any) -> Instance:
 def flipped(values: Floats, minimized: Sequence[bool], noise: str) -> Floats:
     """From a file's own units to rewards, or back: a minimized rate is taken from 1, and all else from 0."""
     return np.where(minimized, float(noise == "bernoulli") - values, values)
+
+
+def _freeze(values: tuple[Any, ...]) -> None:
+    for value in values:
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        elif hasattr(value, "_fields"):
+            _freeze(value)
 
 
 def _table_of_means(means: ArrayLike) -> Floats:

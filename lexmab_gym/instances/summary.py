@@ -1,8 +1,11 @@
 """What an instance keeps of a log beside its means."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from lexmab_gym.common.checks import Floats, Ints
+import numpy as np
+
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, InputError, Ints
 
 
 class LogSummary(NamedTuple):
@@ -14,3 +17,14 @@ class LogSummary(NamedTuple):
     reward_range: Floats
     digest: str
     """Of the rewards, to tell whether a stored result came from these very rows."""
+
+
+def checked_summary(record: dict[str, Any], shape: tuple[int, ...]) -> LogSummary:
+    """From its stored form, for means of this shape."""
+    shapes = {"rows": shape[:1], "deviations": shape, "noise_scale": shape[1:], "reward_range": (*shape[1:], 2)}
+    arrays = {field: checks.numbers(f"log.{field}", record[field]) for field in shapes}
+    for field, array in arrays.items():
+        if array.shape != shapes[field] or (field != "reward_range" and (array < 0).any()):
+            raise InputError(f"log.{field} does not fit the instance's arms and objectives")
+    rows = np.array([checks.whole_number("Each of log.rows", count, 1) for count in arrays.pop("rows")])
+    return LogSummary(rows=rows, **arrays, digest=record["digest"])

@@ -105,8 +105,7 @@ def as_table(checks: list[Check]) -> Table:
 
 def _as_numbered_in_the_paper(results: list[Result]) -> Scoreboard:
     instance = Instance(results[0].instance.means, objective_names=("objective 1", "objective 2"))
-    instance._set(name="Setting 1")
-    return Scoreboard(instance, results)
+    return Scoreboard(instance.labelled("Setting 1"), results)
 
 
 def first_figure(results: Results) -> Scoreboard:

@@ -5,13 +5,10 @@ import re
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.files import read_document, write_document
 from lexmab_gym.instances.instance import REGRET_KINDS, Instance
-from lexmab_gym.instances.summary import LogSummary
 
 MANIFEST = "experiment.json"
 _FORMAT, _VERSION = "lexmab-results", 1
@@ -50,7 +47,7 @@ class Manifest:
 
     def write(self, folder: Path) -> None:
         body = vars(self) | {
-            "instances": [{"name": instance.name} | instance._definition() for instance in self.instances],
+            "instances": [{"name": instance.name} | instance.definition() for instance in self.instances],
             "agents": [vars(agent) for agent in self.agents],
         }
         write_document(folder / MANIFEST, _FORMAT, _VERSION, body)
@@ -65,7 +62,9 @@ class Manifest:
         document = read_document(path, _FORMAT, _VERSION)
         try:
             manifest = cls(**{field.name: document[field.name] for field in dataclasses.fields(cls)})
-            manifest.instances = [_instance(record) for record in document["instances"]]
+            manifest.instances = [
+                Instance.from_definition(each).labelled(each["name"]) for each in document["instances"]
+            ]
             manifest.agents = [AgentEntry(**record) for record in document["agents"]]
             manifest._check()
         except (LookupError, TypeError, ValueError) as error:
@@ -81,16 +80,3 @@ class Manifest:
             checks.whole_number("runs", agent.runs, 1)
             if not re.fullmatch("[0-9a-f]+", agent.id):  # It becomes part of a path.
                 raise ValueError(f"{agent.id!r} is no agent's id")
-
-
-def _instance(record: dict[str, Any]) -> Instance:
-    shared = {key: record[key] for key in ("means", "arm_names", "objective_names", "tolerance")}
-    if (log := record["log"]) is not None:
-        arrays = {key: np.array(log[key]) for key in ("rows", "deviations", "noise_scale", "reward_range")}
-        instance = Instance._of_log(LogSummary(**arrays, digest=log["digest"]), **shared)
-    else:
-        scale = None if record["noise"] == "bernoulli" else record["noise_scale"]
-        instance = Instance(**shared, noise=record["noise"], noise_scale=scale, correlation=record["correlation"])
-    minimized = checks.per_objective("minimized", record["minimized"], instance.n_objectives)
-    instance._set(name=record["name"], _minimized=tuple(map(bool, minimized)))
-    return instance

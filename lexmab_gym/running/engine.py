@@ -11,8 +11,9 @@ import numpy as np
 from lexmab_gym.agents.kit.bases.agent import Agent
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.bases.informed import InformedAgent
-from lexmab_gym.agents.kit.compiling import compiled, machine_code
+from lexmab_gym.agents.kit.compiling import compiled, machine_code, padded
 from lexmab_gym.agents.kit.draws import Stream, fill_uniform, stream_of
+from lexmab_gym.agents.kit.rule import Machine
 from lexmab_gym.agents.kit.tally import Tally, count_pull
 from lexmab_gym.common.checks import MAX_MAGNITUDE, Floats, InputError, Ints
 from lexmab_gym.envs.single import LexBanditEnv
@@ -24,7 +25,6 @@ Tick = Callable[[int], None]
 
 _LUCK_PER_BLOCK, _LUCK_IN_CACHE = 2**18, 2**11  # Random numbers.
 _SECONDS_PER_BLOCK = 0.05
-_PADDING = 16
 _CALLS = {"act": (["observation"], []), "observe": (["action", "reward"], []), "reset": ([], ["seed"])}
 
 
@@ -55,7 +55,10 @@ def check_agent(agent: Any, instance: Instance) -> None:
                 "Build the agent for this instance, for example with make_agent."
             )
     if isinstance(agent, BanditAgent):
-        (low, high), (lowest, highest) = agent._limits, instance.reward_range.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE).T
+        (low, high), (lowest, highest) = (
+            agent.reward_limits(),
+            instance.reward_range.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE).T,
+        )
         if ((lowest < low) | (highest > high)).any():
             raise InputError(
                 "This instance's rewards leave the agent's reward_range. Build the agent with make_agent, or "
@@ -65,7 +68,7 @@ def check_agent(agent: Any, instance: Instance) -> None:
 
 def fresh_copy(agent: Any, seed: int) -> Any:
     if isinstance(agent, Agent):
-        return agent._fresh_copy(seed)
+        return agent.fresh_copy(seed)
     fresh = copy.deepcopy(agent)
     fresh.reset(seed=seed)
     return fresh
@@ -79,10 +82,13 @@ def play(instance: Instance, agent: Any, seeds: Ints, checkpoints: Ints, pulls: 
     environment_seed, agent_seed = seeds.tolist()
     agent = fresh_copy(agent, agent_seed)
     if isinstance(agent, InformedAgent):
-        agent._warned = True
-    loop = _compiled_loop if is_compiled(agent) else _gymnasium_loop
-    loop(instance, agent, environment_seed, checkpoints, pulls, tick)
-    return isinstance(agent, InformedAgent) and agent._rules_out_every_arm()
+        agent.mute_prior_warning()
+    tally = None
+    if is_compiled(agent):
+        tally = _compiled_loop(instance, agent.machine(), environment_seed, checkpoints, pulls, tick)
+    else:
+        _gymnasium_loop(instance, agent, environment_seed, checkpoints, pulls, tick)
+    return isinstance(agent, InformedAgent) and agent.prior_is_ruled_out(tally)
 
 
 def _gymnasium_loop(instance: Instance, agent: Any, seed: int, checkpoints: Ints, pulls: Ints, tick: Tick) -> None:
@@ -94,17 +100,18 @@ def _gymnasium_loop(instance: Instance, agent: Any, seed: int, checkpoints: Ints
             observation, reward, *_ = env.step(action)
             agent.observe(action, reward)
             tick(1)
-        pulls[index] = env._episode_pulls
+        pulls[index] = env.pull_counts.episode
 
 
-def _compiled_loop(instance: Instance, agent: Any, seed: int, checkpoints: Ints, pulls: Ints, tick: Tick) -> None:
-    source, rng = instance._reward_source(), environment_rng(seed)
+def _compiled_loop(
+    instance: Instance, machine: Machine, seed: int, checkpoints: Ints, pulls: Ints, tick: Tick
+) -> Tally:
+    source, rng = instance.reward_source(), environment_rng(seed)
     # Compiled code draws uniform luck itself, a little at a time. Normal luck comes from NumPy.
     draws_itself, luck = source.mixing is None, np.empty((_LUCK_IN_CACHE // source.width, source.width))
-    own = (agent._tally, agent._state, agent._rng, stream_of(rng.bit_generator))
-    agent._tally, agent._state, agent._rng, stream = map(_padded, own)
-    arguments = (agent._tally, agent._state, agent._rng, source.payout, checkpoints, pulls, stream, draws_itself)
-    play_block = machine_code(_block_player, agent._rule, *arguments, luck, 0)
+    rule, *memory = machine
+    arguments = (*memory, source.payout, checkpoints, pulls, padded(stream_of(rng.bit_generator)), draws_itself)
+    play_block = machine_code(_block_player, rule, *arguments, luck, 0)
     longest, remaining = _LUCK_PER_BLOCK // source.width, int(checkpoints[-1])
     # Blocks start short enough for the slowest rule and grow while they are quick, so Ctrl-C is never late.
     block = min(max(2**24 // (instance.means.size * instance.n_arms), 1), longest)
@@ -115,15 +122,7 @@ def _compiled_loop(instance: Instance, agent: Any, seed: int, checkpoints: Ints,
         tick(rounds)
         quick = time.perf_counter() - started < _SECONDS_PER_BLOCK
         block = min(4 * block, longest) if quick else max(block // 2, 1)
-
-
-def _padded(value: Any) -> Any:
-    """A copy whose arrays share no cache line with another thread's, as NumPy's small arrays often do."""
-    if isinstance(value, np.ndarray):
-        room = np.empty(value.size + 2 * _PADDING, value.dtype)[_PADDING:-_PADDING].reshape(value.shape)
-        room[...] = value
-        return room
-    return value._make(map(_padded, value)) if hasattr(value, "_make") else value
+    return machine.tally
 
 
 @compiled

@@ -49,7 +49,7 @@ def build_agent(
     parameters = dict(given)
     for key, parameter in declared.items():
         if key not in given and key in _DEFAULTS and (ours or parameter.default is parameter.empty):
-            parameters[key] = _DEFAULTS[key](instance, getattr(cls, "_least_default_noise", 0))
+            parameters[key] = _DEFAULTS[key](instance, getattr(cls, "least_default_noise", 0) if ours else 0)
     seeding = {"seed": seed} if "seed" in declared else {}
     try:
         call = signature.bind(instance.n_arms, instance.n_objectives, **parameters, **seeding)

@@ -15,6 +15,7 @@ import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
 
+from lexmab_gym.agents.kit.bases.agent import Agent
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Ints
 from lexmab_gym.running.engine import fresh_copy, is_compiled
@@ -132,7 +133,7 @@ def _tapering(runs: int, largest: int, workers: int) -> Iterator[slice]:
 
 
 def _unused(agent: Any) -> Any:
-    return fresh_copy(agent, 0) if hasattr(agent, "_fresh_copy") else agent
+    return fresh_copy(agent, 0) if isinstance(agent, Agent) else agent
 
 
 def _can_travel(agent: Any) -> bool:

@@ -70,7 +70,7 @@ def simulate_all(
 ) -> list[Result]:
     """Several instances and agents on one pool of workers."""
     for instance, agent in pairs:
-        instance._reward_source()
+        instance.reward_source()
         check_agent(agent, instance)
     runs = checked_runs(runs, len(checkpoints) * sum(instance.n_arms for instance, _ in pairs))
     seeds = run_seeds(checks.whole_number("seed", seed, 0), runs)

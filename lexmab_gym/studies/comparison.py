@@ -90,7 +90,7 @@ class Comparison:
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             raise InputError(f"Agent {spec.name}: {cause}") from None
         priors = _as_json(priors_among(parameters) | priors_of(agent))
-        identity = [instance._definition(), spec.algorithm, _as_json(parameters), wanted.horizon, wanted.seed]
+        identity = [instance.definition(), spec.algorithm, _as_json(parameters), wanted.horizon, wanted.seed]
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
         entry = AgentEntry(digest, index, spec.name, spec.algorithm, _as_json(parameters), priors, self._runs)
         if twin := next((other for other in wanted.agents if other.id == digest), None):

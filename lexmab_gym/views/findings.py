@@ -35,7 +35,7 @@ def findings(instance: Instance) -> list[str]:
 
 def _sampling_noise(instance: Instance) -> list[str]:
     """Redraw a log's means within their standard errors, and see how often the winner changes."""
-    log = instance._log
+    log = instance.origin.log
     if log is None:
         return []
     rows = log.rows[:, None]

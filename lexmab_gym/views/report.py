@@ -34,7 +34,7 @@ def report_files(contents: Contents, plot_format: str) -> tuple[str, dict[str, b
         sections.append(
             {
                 "board": board,
-                "about": board.instance._about(),
+                "about": board.instance.about(),
                 "findings": findings(board.instance),
                 "instance": tables.instance_table(board.instance),
                 "ranking": ranking,

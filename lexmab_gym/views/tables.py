@@ -61,8 +61,8 @@ def told_table(board: Scoreboard) -> Table:
 
 def instance_table(instance: Instance, most_arms: int = 50) -> Table:
     """Means in the user's own units. Of very many arms, those that drop out last."""
-    log, names = instance._log, instance.objective_names
-    means = instance._flipped(instance.means) + 0.0
+    log, names = instance.origin.log, instance.objective_names
+    means = instance.flipped(instance.means) + 0.0
     stage = [len(names) if i is None else i for i in instance.dropped_at]
     shown = np.sort(np.lexsort((instance.gaps().sum(axis=1), np.negative(stage)))[:most_arms])
     rows = [
@@ -74,7 +74,7 @@ def instance_table(instance: Instance, most_arms: int = 50) -> Table:
         ]
         for arm in shown
     ]
-    labels = [f"{name} (min)" if lower else name for name, lower in zip(names, instance._minimized, strict=True)]
+    labels = [f"{name} (min)" if lower else name for name, lower in zip(names, instance.origin.minimized, strict=True)]
     header = ["arm", *(["rows"] if log else []), *labels, "verdict"]
     if instance.n_arms > most_arms:
         rows.append([f"and {instance.n_arms - most_arms:,} more", *[""] * (len(header) - 1)])

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,9 @@ def priors_among(parameters: dict[str, Any]) -> dict[str, Any]:
 
 class Agent(ABC):
     """Chooses arms with `act` and learns from reward vectors with `observe`."""
+
+    least_default_noise: ClassVar[float] = 0
+    """A door for `make_agent`, which gives no smaller noise scale than this unless asked. Not public."""
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
@@ -68,8 +71,8 @@ class Agent(ABC):
         """An arm from the current policy, for which no reward will follow."""
         return self.act()
 
-    def _fresh_copy(self, seed: int) -> Self:
-        """An agent with the same parameters that has learnt nothing."""
+    def fresh_copy(self, seed: int) -> Self:
+        """An agent with the same parameters that has learnt nothing. A door for the engine; not public."""
         fresh = copy.deepcopy(self)
         fresh.reset(seed=seed)
         return fresh

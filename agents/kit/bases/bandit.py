@@ -4,18 +4,20 @@ import copy
 import functools
 import os
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lexmab_gym.agents.kit import saving
 from lexmab_gym.agents.kit.bases.agent import Agent
 from lexmab_gym.agents.kit.belief import best_by_priority
-from lexmab_gym.agents.kit.compiling import compiled, machine_code
-from lexmab_gym.agents.kit.draws import Stream, new_stream
-from lexmab_gym.agents.kit.noise import Noise
-from lexmab_gym.agents.kit.tally import Tally, count_pull, new_tally
+from lexmab_gym.agents.kit.compiling import machine_code, padded
+from lexmab_gym.agents.kit.draws import new_stream
+from lexmab_gym.agents.kit.parameters import Check, checked
+from lexmab_gym.agents.kit.rule import Machine, Rule, act_with, observe_with, update_all_with
+from lexmab_gym.agents.kit.tally import new_tally
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
 
@@ -23,69 +25,40 @@ _LARGEST_REWARD = 100 * checks.MAX_MAGNITUDE  # The largest mean, plus any draw 
 _FLOAT64 = np.dtype(np.float64)
 
 
-@compiled
-def no_update(tally: Tally, state: Any, arm: int) -> None:
-    """For rules that need nothing but the tally."""
+class _Fixed:
+    """An attribute that keeps its first value. Without a `__get__`, reading it costs nothing extra."""
 
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
 
-class Rule(NamedTuple):
-    """An algorithm: two `compiled` functions over the tally and a state of the algorithm's own."""
+    def __set__(self, agent: object, value: object) -> None:
+        if vars(agent).setdefault(self._name, value) != value:
+            self.__delete__(agent)
 
-    select: Callable[[Tally, Any, Stream], int]
-    update: Callable[[Tally, Any, int], None] = no_update
-    """Called after an arm's reward is tallied. Calling it twice must change nothing more."""
-
-
-def _act_with(select: Callable[..., int]) -> Callable[..., int]:
-    def act(tally: Tally, state: Any, rng: Stream) -> int:
-        return select(tally, state, rng)
-
-    return act
-
-
-def _observe_with(update: Callable[..., None]) -> Callable[..., int]:
-    def observe(tally: Tally, state: Any, limits: Floats, arms: Ints, rewards: Floats) -> int:
-        """Returns the number of rewards seen in all, or -1 if any of these is refused."""
-        for row in range(len(arms)):
-            for i in range(rewards.shape[1]):
-                if not limits[0, i] <= rewards[row, i] <= limits[1, i]:
-                    return -1
-        for row in range(len(arms)):
-            for i in range(rewards.shape[1]):
-                tally.sums[arms[row], i] += rewards[row, i]
-            count_pull(tally, arms[row])
-            update(tally, state, arms[row])
-        return int(tally.rounds[0])
-
-    return observe
-
-
-def _update_all_with(update: Callable[..., None]) -> Callable[..., None]:
-    def update_all(tally: Tally, state: Any) -> None:
-        for arm in range(len(tally.counts)):
-            if tally.counts[arm]:
-                update(tally, state, arm)
-
-    return update_all
+    def __delete__(self, agent: object) -> None:
+        raise AttributeError(f"{self._name} is read-only, as the agent's arrays are sized by it. Build a new agent.")
 
 
 class BanditAgent(Agent):
     """A subclass sets `_rule`, and builds the rule's state in `_new_state`."""
 
+    n_arms = cast(int, _Fixed())
+    n_objectives = cast(int, _Fixed())
     _rule: ClassVar[Rule]
+    _own_checks: ClassVar[Mapping[str, Check]] = {}
+    """For the parameters that no other agent has."""
     _history: ClassVar[tuple[str, ...]] = ()
     """The fields of the state that `update` cannot rebuild from the tally. `save` stores them."""
     _tries_arms_in_order: ClassVar[bool] = False
     _needs_rewards_in_range: ClassVar[bool] = False
-    _least_default_noise: ClassVar[float] = 0
-    """`make_agent` gives no smaller noise scale than this unless asked."""
 
-    def _start(self, noise: Noise, seed: int | None, **parameters: Any) -> None:
-        """The last step of a subclass's `__init__`. `parameters` must rebuild the agent."""
-        self._noise, self._parameters = noise, parameters
+    def __init__(self, n_arms: int, n_objectives: int, seed: int | None, **parameters: Any) -> None:
+        """A subclass passes on all of its parameters. Their clean values are in `_parameters`."""
+        super().__init__(n_arms, n_objectives)
+        self._parameters, noise = checked(parameters, self._own_checks, self.n_arms, self.n_objectives)
         enforced = noise.bounded & self._needs_rewards_in_range
         self._limits = np.where(enforced, (noise.low, noise.high), [[-_LARGEST_REWARD], [_LARGEST_REWARD]])
-        self._rng = new_stream(checks.optional_seed(seed))
+        self._noise, self._rng = noise, new_stream(checks.optional_seed(seed))
         self.reset()
 
     @abstractmethod
@@ -146,9 +119,6 @@ class BanditAgent(Agent):
                 "Build it with the real reward_range, or with noise_scale alone for unbounded rewards."
             )
 
-    def _update_every_arm(self) -> None:
-        machine_code(_update_all_with, (self._rule.update,), self._tally, self._state)(self._tally, self._state)
-
     def _review(self) -> None:
         """Called ever more rarely as rewards come in, for checks too slow to make every round."""
 
@@ -183,20 +153,38 @@ class BanditAgent(Agent):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent, random state included, as JSON that `load_agent` reads. Atomic."""
-        from lexmab_gym.agents.kit.saving import save_agent  # It imports every agent, and so this file.
+        history = {field: getattr(self._state, field) for field in self._history}
+        saving.write(path, self, saving.Memory(self._tally, history, self._rng, self._next_review, self._warned))
 
-        save_agent(self, path)
+    # Doors for the engine and for `load_agent`. They are not public, and hand out only copies.
+
+    @classmethod
+    def from_saved(cls, document: dict[str, Any]) -> Self:
+        agent: Self = cls(document["n_arms"], document["n_objectives"], seed=0, **document["parameters"])
+        agent._tally, state = saving.checked_tally(document, agent._limits, agent.n_arms), agent._state
+        machine_code(update_all_with, (cls._rule.update,), agent._tally, state)(agent._tally, state)
+        for field in cls._history:
+            saving.restore_history(document, field, getattr(state, field), agent._tally)
+        agent._rng, agent._next_review, agent._warned = saving.checked_rest(document)
+        return agent
+
+    def machine(self) -> Machine:
+        return Machine(self._rule, *map(padded, (self._tally, self._state, self._rng)))
+
+    def reward_limits(self) -> Floats:
+        """The lowest and the highest rewards that `observe` takes, as two rows."""
+        return self._limits.copy()
 
     # These are built on first use, and left out of copies and pickles.
 
     @functools.cached_property
     def _compiled_act(self) -> Callable[..., Any]:
-        return machine_code(_act_with, (self._rule.select,), self._tally, self._state, self._rng)
+        return machine_code(act_with, (self._rule.select,), self._tally, self._state, self._rng)
 
     @functools.cached_property
     def _compiled_observe(self) -> Callable[..., Any]:
         arguments = (self._tally, self._state, self._limits, *self._one_row[:2])
-        return machine_code(_observe_with, (self._rule.update,), *arguments)
+        return machine_code(observe_with, (self._rule.update,), *arguments)
 
     @functools.cached_property
     def _one_row(self) -> tuple[Ints, Floats, Floats]:
@@ -211,9 +199,9 @@ class BanditAgent(Agent):
         # Unpickling can hand over shared or read-only memory, and compiled code writes without asking.
         vars(self).update(state, **copy.deepcopy({name: state[name] for name in ("_tally", "_state", "_rng")}))
 
-    def _fresh_copy(self, seed: int) -> Self:
+    def fresh_copy(self, seed: int) -> Self:
         if not type(self).__module__.startswith("lexmab_gym."):  # A subclass may keep state of its own.
-            return super()._fresh_copy(seed)
+            return super().fresh_copy(seed)
         fresh = object.__new__(type(self))
         vars(fresh).update(self.__getstate__())  # `reset` replaces all that a run changes.
         fresh.reset(seed)

@@ -115,7 +115,7 @@ class StableBaselinesAgent(Agent):
         """The Stable-Baselines3 model that is being trained."""
         return self._started().model
 
-    def _fresh_copy(self, seed: int) -> Self:
+    def fresh_copy(self, seed: int) -> Self:
         fresh = object.__new__(type(self))
         vars(fresh).update(copy.deepcopy(vars(self) | {"_training": None}))
         fresh.reset(seed)

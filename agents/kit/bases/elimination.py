@@ -1,19 +1,17 @@
 """What the two LexElim algorithms share (Xue, Wan, Lu and Zhang, 2025, arXiv 2511.05802)."""
 
 import math
+from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from lexmab_gym.agents.kit.arm_set import ArmSet, members, new_arm_set, set_membership
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.choice import argmax_among
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
-from lexmab_gym.agents.kit.noise import sub_gaussian
 from lexmab_gym.agents.kit.tally import Tally
-from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, Ints
 
 
@@ -53,15 +51,14 @@ def keep_within(tally: Tally, state: State, i: int, width: float) -> None:
 class EliminationAgent(BanditAgent):
     _history = ("active",)
 
-    def _begin(self, prior: Floats, delta: float, noise_scale: ArrayLike, seed: int | None, **told: object) -> None:
-        self._prior, self._delta = prior, checks.probability("delta", delta)
-        noise = sub_gaussian(noise_scale, self.n_objectives)
-        self._start(noise, seed, **told, delta=self._delta, noise_scale=noise.scale)
+    @abstractmethod
+    def _prior(self) -> Floats:
+        """See `State.prior`."""
 
     def _new_state(self) -> State:
-        confidence = math.log(6 * self.n_arms * self.n_objectives) - math.log(self._delta)
+        confidence = math.log(6 * self.n_arms * self.n_objectives) - math.log(self._parameters["delta"])
         radii, active = np.full(self.n_arms, np.inf), new_arm_set(self.n_arms, full=True)
-        return State(self._prior, self._noise.scale, confidence, radii, active)
+        return State(self._prior(), self._noise.scale, confidence, radii, active)
 
     def _contenders(self) -> Ints:
         return np.sort(members(self._state.active))

@@ -2,12 +2,13 @@
 
 import math
 import warnings
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.noise import divergence
+from lexmab_gym.agents.kit.tally import Tally
 from lexmab_gym.common.checks import Floats, Ints
 
 _FALSE_ALARM = 1e-5
@@ -27,9 +28,15 @@ def complaint(priors: dict[str, Any]) -> str:
 
 
 class InformedAgent(BanditAgent):
-    _prior: Floats
-    _prior_is_a_floor: ClassVar[bool] = False
-    """True for thresholds, which any higher mean meets. False for exact optimal means."""
+    @property
+    def _prior_is_a_floor(self) -> bool:
+        """True for thresholds, which any higher mean meets. False for exact optimal means."""
+        return "thresholds" in self._parameters
+
+    @property
+    def _prior(self) -> Floats:
+        prior: Floats = self._parameters["thresholds" if self._prior_is_a_floor else "optimal_means"]
+        return prior
 
     def _best(self, estimates: Floats, counts: Ints) -> int:
         distances = (estimates - self._prior) / self._noise.scale
@@ -38,20 +45,25 @@ class InformedAgent(BanditAgent):
         # The least expected squared distance, which counts an estimate's own noise against it.
         return int((distances**2 + 1 / counts[:, None]).sum(axis=1).argmin())
 
-    def _rules_out_every_arm(self) -> bool:
-        counts = self._tally.counts
-        # The most pulled arm is the likeliest to fit, which ends the search.
-        return not any(map(self._could_fit, (counts.argmax(), *range(self.n_arms))))
+    def mute_prior_warning(self) -> None:
+        """A door for the engine, which warns once for all runs."""
+        self._warned = True
 
-    def _could_fit(self, arm: int | np.intp) -> bool:
-        n = int(self._tally.counts[arm])
+    def prior_is_ruled_out(self, tally: Tally | None = None) -> bool:
+        """A door for the engine: by the agent's own rewards, or by those of a run of its machine."""
+        seen = self._tally if tally is None else tally
+        # The most pulled arm is the likeliest to fit, which ends the search.
+        return not any(self._could_fit(seen, arm) for arm in (seen.counts.argmax(), *range(self.n_arms)))
+
+    def _could_fit(self, tally: Tally, arm: int | np.intp) -> bool:
+        n = int(tally.counts[arm])
         if n == 0:
             return True
         # Chernoff's bound, widened for the number of objectives and for looking again as n grows.
         enough = math.log(self.n_objectives / _FALSE_ALARM) + 2 * math.log(1 + math.log(n))
         return all(
             (self._prior_is_a_floor and estimate >= mean) or n * self._sure_divergence(i, estimate, mean) <= enough
-            for i, (estimate, mean) in enumerate(zip(self._tally.sums[arm] / n, self._prior, strict=True))
+            for i, (estimate, mean) in enumerate(zip(tally.sums[arm] / n, self._prior, strict=True))
         )
 
     def _sure_divergence(self, i: int, estimate: float, mean: float) -> float:
@@ -63,6 +75,6 @@ class InformedAgent(BanditAgent):
         return float(error**2 / (2 + 2 / 3 * error * (noise.high[i] - noise.low[i]) / noise.scale[i]))
 
     def _review(self) -> None:
-        if not self._warned and self._rules_out_every_arm():
+        if not self._warned and self.prior_is_ruled_out():
             self._warned = True
             warnings.warn(complaint(self.priors), PriorWarning, stacklevel=4)

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
-from lexmab_gym.agents.kit.noise import assumed_noise, weighted_scale
-from lexmab_gym.common import checks
+from lexmab_gym.agents.kit.noise import weighted_scale
 from lexmab_gym.common.checks import Floats, Ints
 
 
@@ -31,12 +30,19 @@ class WeightedSumAgent(BanditAgent):
             correlation: Between the objectives' noise, as for `Instance`. Default: independent.
             seed: For the agent's own random stream.
         """
-        super().__init__(n_arms, n_objectives)
-        self._weights = checks.weight_vector(weights, self.n_objectives)
-        noise, assumptions = assumed_noise(reward_range, noise_scale, self.n_objectives)
-        coupling = None if correlation is None else checks.correlation_matrix(correlation, self.n_objectives)
-        self._sum_scale = weighted_scale(noise, self._weights, coupling)
-        self._start(noise, seed, weights=self._weights, **assumptions, correlation=coupling)
+        super().__init__(
+            n_arms,
+            n_objectives,
+            seed,
+            weights=weights,
+            reward_range=reward_range,
+            noise_scale=noise_scale,
+            correlation=correlation,
+        )
+
+    @property
+    def _sum_scale(self) -> float:
+        return weighted_scale(self._noise, self._parameters["weights"], self._parameters["correlation"])
 
     def _best(self, estimates: Floats, counts: Ints) -> int:
-        return int((estimates @ self._weights - self._sum_scale / np.sqrt(counts)).argmax())
+        return int((estimates @ self._parameters["weights"] - self._sum_scale / np.sqrt(counts)).argmax())

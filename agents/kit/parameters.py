@@ -1,0 +1,36 @@
+"""The parameters that several agents take, and how each is checked."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from lexmab_gym.agents.kit.noise import Noise, assumed_noise, sub_gaussian
+from lexmab_gym.common import checks
+
+Check = Callable[[Any, int, int], Any]
+"""From a parameter's value and the numbers of arms and objectives to its clean value."""
+
+CHECKS: dict[str, Check] = {
+    "optimal_means": lambda value, _, width: checks.per_objective("optimal_means", value, width),
+    "thresholds": lambda value, _, width: checks.per_objective("thresholds", value, width),
+    "tolerance": lambda value, _, width: checks.positive("tolerance", value, width, or_zero=True),
+    "epsilon": lambda value, _, width: checks.positive("epsilon", value, width),
+    "delta": lambda value, *_: checks.probability("delta", value),
+    "weights": lambda value, _, width: checks.weight_vector(value, width),
+    "correlation": lambda value, _, width: None if value is None else checks.correlation_matrix(value, width),
+}
+
+
+def checked(
+    given: dict[str, Any], own_checks: Mapping[str, Check], n_arms: int, n_objectives: int
+) -> tuple[dict[str, Any], Noise]:
+    """Clean values in the order given, and the noise that `reward_range` and `noise_scale` describe."""
+    known = {**CHECKS, **own_checks}
+    clean = {
+        name: value if name in ("reward_range", "noise_scale") else known[name](value, n_arms, n_objectives)
+        for name, value in given.items()
+    }
+    if "reward_range" in given:
+        noise, filled_in = assumed_noise(given["reward_range"], given["noise_scale"], n_objectives)
+        return clean | filled_in, noise
+    noise = sub_gaussian(given.get("noise_scale", 1), n_objectives)
+    return clean | ({"noise_scale": noise.scale} if "noise_scale" in given else {}), noise

@@ -1,0 +1,64 @@
+"""An algorithm as compiled code sees it, and the steps that `act` and `observe` take with it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from lexmab_gym.agents.kit.compiling import compiled
+from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.tally import Tally, count_pull
+from lexmab_gym.common.checks import Floats, Ints
+
+
+@compiled
+def no_update(tally: Tally, state: Any, arm: int) -> None:
+    """For rules that need nothing but the tally."""
+
+
+class Rule(NamedTuple):
+    """Two `compiled` functions over the tally and a state of the algorithm's own."""
+
+    select: Callable[[Tally, Any, Stream], int]
+    update: Callable[[Tally, Any, int], None] = no_update
+    """Called after an arm's reward is tallied. Calling it twice must change nothing more."""
+
+
+class Machine(NamedTuple):
+    """What the engine needs to run an agent in compiled code."""
+
+    rule: Rule
+    tally: Tally
+    state: Any
+    rng: Stream
+
+
+def act_with(select: Callable[..., int]) -> Callable[..., int]:
+    def act(tally: Tally, state: Any, rng: Stream) -> int:
+        return select(tally, state, rng)
+
+    return act
+
+
+def observe_with(update: Callable[..., None]) -> Callable[..., int]:
+    def observe(tally: Tally, state: Any, limits: Floats, arms: Ints, rewards: Floats) -> int:
+        """Returns the number of rewards seen in all, or -1 if any of these is refused."""
+        for row in range(len(arms)):
+            for i in range(rewards.shape[1]):
+                if not limits[0, i] <= rewards[row, i] <= limits[1, i]:
+                    return -1
+        for row in range(len(arms)):
+            for i in range(rewards.shape[1]):
+                tally.sums[arms[row], i] += rewards[row, i]
+            count_pull(tally, arms[row])
+            update(tally, state, arms[row])
+        return int(tally.rounds[0])
+
+    return observe
+
+
+def update_all_with(update: Callable[..., None]) -> Callable[..., None]:
+    def update_all(tally: Tally, state: Any) -> None:
+        for arm in range(len(tally.counts)):
+            if tally.counts[arm]:
+                update(tally, state, arm)
+
+    return update_all
