@@ -4,136 +4,56 @@ import contextlib
 import json
 import math
 import shlex
-import sys
-from pathlib import Path
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
 from lexmab_gym.cli import display
-from lexmab_gym.cli.options import Jobs, Seed, count, number_list
-from lexmab_gym.cli.sources import Sources
+from lexmab_gym.cli.groups import command_line, grouped
+from lexmab_gym.cli.plans import PlanOptions, VenueOptions
+from lexmab_gym.cli.sources import Sources, TableOptions
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import InputError
 from lexmab_gym.instances import catalog
-from lexmab_gym.instances.instance import REGRET_KINDS, Instance
+from lexmab_gym.instances.instance import Instance
+from lexmab_gym.studies.plan import Venue
 
-# Experiments are imported where they are used, so that --help and mistakes need not wait for Numba.
+# Studies are imported where they are used, so that --help and mistakes need not wait for Numba.
 if TYPE_CHECKING:
     from lexmab_gym.results.scoreboard import Scoreboard
-    from lexmab_gym.studies.comparison import Comparison, Entry, Outcome
+    from lexmab_gym.studies.comparison import Comparison, Outcome
 
 
+@grouped
 def compare(
-    instance: Annotated[
-        list[str] | None,
-        Option(
-            help="A built-in, or a file of means with a row per arm. Repeatable.  [default: setting-1]", metavar="NAME"
-        ),
-    ] = None,
-    agent: Annotated[
-        list[str] | None,
-        Option(
-            help="Such as om-lex, 'pf-lex:epsilon=0.1,delta=0.1' or package.module:Class. Repeatable.", metavar="SPEC"
-        ),
-    ] = None,
-    horizon: Annotated[str, Option(help="Rounds in a run.", metavar="N")] = "100000",
-    runs: Annotated[str, Option(help="Runs of each agent.", metavar="N")] = "100",
-    seed: Seed = 0,
-    regret: Annotated[
-        str | None, Option(help="priority-based (the default), priority-free or satisficing.", metavar="KIND")
-    ] = None,
-    thresholds: Annotated[
-        str | None, Option(help="Means that are good enough. Reports satisficing regret.", metavar="X,Y")
-    ] = None,
-    tolerance: Annotated[
-        str | None, Option(help="How far below the best an arm stays in the running.", metavar="X,Y")
-    ] = None,
-    data: Annotated[Path | None, Option(help="Replay a log with a row per observation.", metavar="FILE")] = None,
-    arm: Annotated[
-        list[str] | None, Option(help="The column that names the arm. Repeatable.", metavar="COLUMN")
-    ] = None,
-    objective: Annotated[
-        list[str] | None,
-        Option(help="COLUMN, min:COLUMN or COLUMN=VALUE. Repeat in order of priority.", metavar="SPEC"),
-    ] = None,
-    drop_missing: Annotated[bool, Option("--drop-missing", help="Leave out rows with a missing cell.")] = False,
-    encoding: Annotated[str | None, Option(help="That of a text file, such as cp1252.", metavar="NAME")] = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark: . or ,", metavar="MARK")] = None,
-    sheet: Annotated[str | None, Option(help="The sheet of a workbook.", metavar="NAME")] = None,
-    noise_scale: Annotated[
-        str | None, Option(help="Gaussian noise for a file of means: its standard deviation.", metavar="X,Y")
-    ] = None,
-    out: Annotated[
-        Path | None,
-        Option(help="The result folder. The same experiment carries on there.  [default: a new one]", metavar="DIR"),
-    ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Delete the results in --out first.")] = False,
-    jobs: Jobs = None,
-    scheduler: Annotated[str | None, Option(help="Run on this Dask cluster.", metavar="ADDRESS")] = None,
+    sources: Sources,
+    table: TableOptions,
+    plan: PlanOptions,
+    venue: VenueOptions,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")] = False,
 ) -> None:
     """Compare agents, and write a CSV and a regret plot."""
-    sources = Sources(
-        instance or [], data, arm or [], objective or [], tolerance, noise_scale, drop_missing, encoding, decimal, sheet
-    )
-    kind = _regret_kind(regret, thresholds)
-    size = {"horizon": count("--horizon", horizon), "runs": count("--runs", runs), "seed": seed}
-    defining = {"agent": agent, "horizon": horizon, "runs": runs, "seed": str(seed), "regret": regret}
-    command = _command_line(vars(sources) | defining | {"thresholds": thresholds})
-
+    wanted = plan.read()
     with display.stdout_to_stderr() if as_json else contextlib.nullcontext():
-        instances = sources.load()
+        instances = sources.load(table)
         from lexmab_gym.studies.comparison import Comparison
 
-        entries = [_entry(each, agent, number_list("--thresholds", thresholds)) for each in instances]
-        comparison = Comparison(entries, **size, kind=kind, command=command)
+        comparison = Comparison(instances, wanted, command_line("compare", sources, table, plan))
         for each in instances:
             _introduce(each)
-        folder, outcome = _run(
-            comparison, out, str(instances[0].name) if len(instances) == 1 else "suite", jobs, scheduler, overwrite
-        )
+        outcome = _run(comparison, venue.read())
 
     if as_json:
         described = [_as_json(board) for board in outcome.boards] or [
             {"instance": _instance_json(instances[0]), "agents": []}
         ]
         failures = {name: f"{type(error).__name__}: {error}" for name, error in outcome.failures.items()}
-        extra = {"suite": described, "regret": kind, "out": str(folder), "failures": failures}
+        extra = {"suite": described, "regret": wanted.kind, "out": str(outcome.folder), "failures": failures}
         print(json.dumps(described[0] | extra, allow_nan=False))
     else:
         _print_tables(outcome)
-    _conclude(outcome, folder, display.note if as_json else display.say)
-
-
-def _regret_kind(regret: str | None, thresholds: str | None) -> str:
-    if regret is None:
-        return "priority-based" if thresholds is None else "satisficing"
-    if checks.one_of("kind of regret", regret, REGRET_KINDS) == "satisficing" and thresholds is None:
-        raise InputError("Satisficing regret needs --thresholds: the means that are good enough, such as 0.45,0.45.")
-    return regret
-
-
-def _command_line(options: dict[str, Any]) -> str:
-    words = ["lexmab", "compare"]
-    for name, given in options.items():
-        for value in filter(None, given if isinstance(given, list) else [given]):
-            words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
-    return shlex.join(words)
-
-
-def _entry(instance: Instance, agents: list[str] | None, thresholds: float | list[float] | None) -> "Entry":
-    from lexmab_gym.studies.comparison import Entry
-    from lexmab_gym.studies.lineup import default_agents, parse_agent, with_thresholds
-
-    specs = [parse_agent(text) for text in agents] if agents else default_agents(instance)
-    if any(":" in spec.algorithm for spec in specs) and str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))  # Last, so that the user's files cannot shadow a library.
-    if thresholds is None:
-        return Entry(instance, specs, None)
-    targets = instance.flipped(checks.per_objective("--thresholds", thresholds, instance.n_objectives))
-    return Entry(instance, [with_thresholds(spec, targets.tolist()) for spec in specs], targets.tolist())
+    _conclude(outcome, display.note if as_json else display.say)
 
 
 def _introduce(instance: Instance) -> None:
@@ -148,22 +68,12 @@ def _introduce(instance: Instance) -> None:
     display.say()
 
 
-def _run(
-    comparison: "Comparison", out: Path | None, name: str, jobs: int | None, scheduler: str | None, overwrite: bool
-) -> tuple[Path, "Outcome"]:
-    from lexmab_gym.results.folder import new_folder
-    from lexmab_gym.running.cluster import dask_cluster
-    from lexmab_gym.running.scheduling import checked_jobs
-
-    workers = checked_jobs(jobs)
-    folder = None
+def _run(comparison: "Comparison", venue: Venue) -> "Outcome":
     try:
-        with contextlib.nullcontext() if scheduler is None else dask_cluster(scheduler):
-            folder = out or new_folder(name)
-            return folder, comparison.run(folder, workers=workers, overwrite=overwrite)
+        return comparison.run(venue)
     except (KeyboardInterrupt, OSError):
-        if folder is not None and any(folder.glob("pulls/*/*.npz")):
-            how = f"--out {shlex.quote(str(folder))}" + " and without --overwrite" * overwrite
+        if comparison.folder is not None and any(comparison.folder.glob("pulls/*/*.npz")):
+            how = f"--out {shlex.quote(str(comparison.folder))}" + " and without --overwrite" * venue.overwrite
             display.note(f"Stopped. Finished runs are kept: to carry on, repeat the command with {how}")
         raise
 
@@ -182,12 +92,12 @@ def _print_tables(outcome: "Outcome") -> None:
     display.say()
 
 
-def _conclude(outcome: "Outcome", folder: Path, say: Any) -> None:
+def _conclude(outcome: "Outcome", say: Callable[[str], None]) -> None:
     if outcome.reused:
         say(f"Reused {outcome.reused:,} stored runs; {outcome.computed:,} were new.")
     if outcome.files:
         say(f"Wrote {', '.join(map(str, outcome.files))}")
-        say(f"For a page to share: lexmab report {shlex.quote(str(folder))}")
+        say(f"For a page to share: lexmab report {shlex.quote(str(outcome.folder))}")
     for name, error in outcome.failures.items():
         for line in "\n".join(getattr(error, "__notes__", [])).splitlines():
             display.note(line)

@@ -19,14 +19,15 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.files import write_atomically
 from lexmab_gym.instances.instance import Instance
-from lexmab_gym.results.folder import file_stem, writing
+from lexmab_gym.results.folder import file_stem, new_folder, writing
 from lexmab_gym.results.manifest import AgentEntry, Manifest
 from lexmab_gym.results.pieces import Runs, write_piece
 from lexmab_gym.results.scoreboard import Scoreboard
 from lexmab_gym.results.store import PULLS, as_result, scoreboards, stored_runs
+from lexmab_gym.running.cluster import dask_cluster
 from lexmab_gym.running.engine import check_agent
 from lexmab_gym.running.factory import build_agent
-from lexmab_gym.running.scheduling import run_jobs
+from lexmab_gym.running.scheduling import checked_jobs, run_jobs
 from lexmab_gym.running.simulation import (
     checked_runs,
     checkpoint_rounds,
@@ -35,23 +36,17 @@ from lexmab_gym.running.simulation import (
     warn_of_wrong_prior,
 )
 from lexmab_gym.running.worker import Finished, Job
-from lexmab_gym.studies.lineup import AgentSpec
+from lexmab_gym.studies.lineup import AgentSpec, lineup
+from lexmab_gym.studies.plan import Plan, Venue
 from lexmab_gym.views import plots, style
 from lexmab_gym.views.tables import regret_csv
-
-
-class Entry(NamedTuple):
-    """An instance, and who is to play it."""
-
-    instance: Instance
-    agents: Sequence[AgentSpec]
-    thresholds: list[float] | None
 
 
 class Outcome(NamedTuple):
     boards: list[Scoreboard]
     """Just the agents and runs that were asked for. The files cover the whole folder."""
     failures: dict[str, Exception]
+    folder: Path
     files: list[Path]
     computed: int
     reused: int
@@ -60,23 +55,22 @@ class Outcome(NamedTuple):
 class Comparison:
     """Building one checks everything, and touches no file."""
 
-    def __init__(
-        self, entries: Sequence[Entry], *, horizon: Any, runs: Any, seed: Any, kind: str, command: str
-    ) -> None:
-        horizon, seed = checks.horizon(horizon), checks.whole_number("seed", seed, 0)
-        checkpoints = checkpoint_rounds(horizon)
-        counts = len(checkpoints) * sum(entry.instance.n_arms * len(entry.agents) for entry in entries)
-        self._runs = checked_runs(runs, counts)
-        instances = [entry.instance for entry in entries]
+    def __init__(self, instances: Sequence[Instance], plan: Plan, command: str) -> None:
+        self.folder: Path | None = None
+        """Where `run` keeps its results, once it has started."""
+        horizon, seed = checks.horizon(plan.horizon), checks.whole_number("seed", plan.seed, 0)
+        checkpoints = checkpoint_rounds(horizon).tolist()
+        thresholds = [_as_rewards(plan.thresholds, instance) for instance in instances]
+        lineups = [lineup(plan.agents, *pair) for pair in zip(instances, thresholds, strict=True)]
+        arms = sum(instance.n_arms * len(specs) for instance, specs in zip(instances, lineups, strict=True))
+        self._runs = checked_runs(plan.runs, len(checkpoints) * arms)
         for index, instance in enumerate(instances):
             if any(instance == other or instance.name == other.name for other in instances[:index]):
                 raise InputError(f"The instance {instance.name} repeats an earlier one or its name. Give each once.")
-        thresholds = [entry.thresholds for entry in entries]
-        self._wanted = Manifest(horizon, seed, checkpoints.tolist(), kind, instances, thresholds, [], [command], [])
+        self._wanted = Manifest(horizon, seed, checkpoints, plan.kind, list(instances), thresholds, [], [command], [])
         self._agents: list[Any] = []
-        for index, entry in enumerate(entries):
-            entry.instance.gaps(kind, entry.thresholds if kind == "satisficing" else None)
-            for spec in entry.agents:
+        for index, specs in enumerate(lineups):
+            for spec in specs:
                 self._add(index, spec)
         self._wanted.versions.append(_versions(self._agents))
 
@@ -99,7 +93,13 @@ class Comparison:
             wanted.agents.append(entry)
             self._agents.append(agent)
 
-    def run(self, folder: Path, *, workers: int | None, overwrite: bool) -> Outcome:
+    def run(self, venue: Venue) -> Outcome:
+        workers, (first, *others) = checked_jobs(venue.jobs), self._wanted.instances
+        with contextlib.nullcontext() if venue.scheduler is None else dask_cluster(venue.scheduler):
+            self.folder = venue.out or new_folder("suite" if others else str(first.name))
+            return self._fill(self.folder, workers, venue.overwrite)
+
+    def _fill(self, folder: Path, workers: int | None, overwrite: bool) -> Outcome:
         with writing(folder, self._wanted, overwrite=overwrite) as manifest:
             entries = [self._stored_entry(manifest, agent) for agent in self._wanted.agents]
             seeds, checkpoints, jobs = run_seeds(manifest.seed, self._runs), np.array(manifest.checkpoints), []
@@ -128,11 +128,18 @@ class Comparison:
             warn_of_wrong_prior(results[-1], int(asked.prior_ruled_out.sum()))
         failures = {f"{entries[index].name} on {jobs[index].instance.name}": error for index, error in errors.items()}
         computed = sum(len(job.runs) for job in jobs)
-        return Outcome(scoreboards(manifest, results), failures, files, computed, self._runs * len(jobs) - computed)
+        reused = self._runs * len(jobs) - computed
+        return Outcome(scoreboards(manifest, results), failures, folder, files, computed, reused)
 
     def _stored_entry(self, manifest: Manifest, agent: AgentEntry) -> AgentEntry:
         index = manifest.instances.index(self._wanted.instances[agent.instance])
         return next(entry for entry in manifest.agents if entry.instance == index and entry.same_agent(agent))
+
+
+def _as_rewards(thresholds: Any, instance: Instance) -> list[float] | None:
+    if thresholds is None:
+        return None
+    return list(instance.flipped(checks.per_objective("--thresholds", thresholds, instance.n_objectives)).tolist())
 
 
 def _as_json(parameters: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,10 @@
 """Which agents to compare: those that the user wrote, or the default ones."""
 
 import re
+import sys
 import tomllib
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +45,14 @@ def parse_agent(text: str) -> AgentSpec:
     return AgentSpec(text, algorithm, parameters)
 
 
-def with_thresholds(spec: AgentSpec, thresholds: list[float]) -> AgentSpec:
+def lineup(written: Sequence[str], instance: Instance, thresholds: list[float] | None) -> list[AgentSpec]:
+    specs = [parse_agent(text) for text in written] or default_agents(instance)
+    if any(":" in spec.algorithm for spec in specs) and str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # Last, so that the user's files cannot shadow a library.
+    return specs if thresholds is None else [_with_thresholds(spec, thresholds) for spec in specs]
+
+
+def _with_thresholds(spec: AgentSpec, thresholds: list[float]) -> AgentSpec:
     """An agent of ours that takes thresholds, and was given none, aims for those it is judged by."""
     if spec.algorithm in AGENTS and "thresholds" in checks.keywords_of(agent_class(spec.algorithm)):
         return spec._replace(parameters={"thresholds": thresholds} | spec.parameters)
