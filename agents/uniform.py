@@ -25,6 +25,7 @@ class RandomAgent(BanditAgent):
     """
 
     _rule = Rule(select)
+    _waits_for_every_arm = False
 
     def __init__(
         self, n_arms: int, n_objectives: int, *, noise_scale: ArrayLike = 0.5, seed: int | None = None

@@ -1,5 +1,7 @@
 """Log lexicographic regret while a Stable-Baselines3 model of your own trains."""
 
+import re
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -39,8 +41,9 @@ class RegretCallback(BaseCallback):
         instance = shared_instance(envs.get_attr("instance") if envs.has_attr("instance") else [None], "RegretCallback")
         self._gaps = GapTable(instance, self._thresholds)
         # The logger's table cuts long keys short and refuses two that then match; the number keeps them apart.
+        # Its CSV file does not quote keys, so they lose their commas.
         self._labels = [
-            name if name == f"objective {i}" else f"{i} {printable(name)}"
+            name if name == f"objective {i}" else f"{i} {re.sub(', ?', ' ', printable(name))}"
             for i, name in enumerate(instance.objective_names)
         ]
         if self.model.num_timesteps == 0 or len(self._pulls) != instance.n_arms:

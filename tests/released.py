@@ -96,14 +96,14 @@ def json_keys():
     return sorted(paths(json.loads(done.stdout)))
 
 
-def pulls(name):
+def pulls(name, horizon=30_000):
     """The first arms of the Gymnasium loop, as a digit each, and the counts of a long simulation."""
     found = {}
     for label, instance in INSTANCES.items():
         agent = make_agent(name, instance, seed=1)
         found[label] = "".join(map(str, interact(agent, instance, 150, seed=2)[0]))
         if name in BANDITS:
-            counts = simulate(instance, agent, horizon=30_000, runs=2, seed=3).pulls
+            counts = simulate(instance, agent, horizon=horizon, runs=2, seed=3).pulls
             found[f"{label}, simulated"] = " ".join(map(str, counts.ravel()))
     return found
 

@@ -26,6 +26,7 @@ class VectorLexRegret(VectorWrapper):
     """
 
     @checks.spellchecked
+    @checks.within_memory("a count for each sub-environment and arm", "Lower num_envs")
     def __init__(self, env: VectorEnv[Any, Any, Any], thresholds: ArrayLike | None = None) -> None:
         instance = _instance_under(env)
         self._gaps = GapTable(instance, thresholds)

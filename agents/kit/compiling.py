@@ -42,23 +42,51 @@ def compiled(function: F) -> F:
 
 
 def machine_code(
-    build: Callable[..., Callable[..., Any]], parts: tuple[Callable[..., Any], ...], *example_arguments: Any
+    build: Callable[..., Callable[..., Any]],
+    parts: tuple[Callable[..., Any], ...],
+    *example_arguments: Any,
+    frees_gil: bool = False,
 ) -> Callable[..., Any]:
     """Compile `build(*parts)`, a closure over `compiled` functions, for arguments like these.
 
-    The result skips Numba's look-up of types, so every call must pass the same types.
+    The result skips Numba's look-up of types, so every call must pass the same types. It may free the GIL only if
+    no other thread can reach its arrays.
     """
     key = (build, *parts, *map(type, example_arguments))
     with _compiling:
         if key not in _entry_points:
-            dispatcher = _dispatcher(build(*parts), key)
-            entry = dispatcher.compile(tuple(numba.typeof(value) for value in example_arguments))
-            _dispatchers.append(dispatcher)
-            _entry_points[key] = entry
+            closure = build(*parts)
+            if numba.config.DISABLE_JIT:  # Compiled code wraps around and divides by 0 without a word.
+                _entry_points[key] = np.errstate(all="ignore")(closure)
+            else:
+                _name_after_source(closure, key)
+                dispatcher, _entry_points[key] = _compile(
+                    closure, tuple(map(numba.typeof, example_arguments)), frees_gil
+                )
+                _dispatchers.append(dispatcher)
         return _entry_points[key]
 
 
-def _dispatcher(closure: Callable[..., Any], key: tuple[Any, ...]) -> Any:
+def _compile(closure: Callable[..., Any], types: tuple[Any, ...], frees_gil: bool) -> tuple[Any, Callable[..., Any]]:
+    """The dispatcher and its entry point. No fault of the disk cache is the user's concern."""
+    try:
+        dispatcher = numba.njit(closure, cache=True, nogil=frees_gil, **_OPTIONS)
+        try:
+            dispatcher.compile(types)
+        except numba.TypingError:
+            raise
+        except Exception:  # A damaged cache file can raise almost anything.
+            if not dispatcher.signatures:  # Else the code is there, and only saving it failed.
+                dispatcher.recompile()  # This empties the function's cache.
+        return dispatcher, dispatcher.compile(types)
+    except numba.TypingError:
+        raise
+    except Exception:  # There is no folder that can be written to.
+        dispatcher = numba.njit(closure, nogil=frees_gil, **_OPTIONS)
+        return dispatcher, dispatcher.compile(types)
+
+
+def _name_after_source(closure: Callable[..., Any], key: tuple[Any, ...]) -> None:
     # Numba checks only the file that defines a cached function, not those it calls into. So each closure
     # gets a cache file of its own, named after all the source that can end up inside it.
     digest = hashlib.sha256(_SHARED_SOURCE)
@@ -67,10 +95,6 @@ def _dispatcher(closure: Callable[..., Any], key: tuple[Any, ...]) -> Any:
         if inspect.isfunction(part):
             digest.update(_source(Path(inspect.getfile(part))))
     closure.__qualname__ = f"{closure.__name__}_{digest.hexdigest()[:16]}"
-    try:
-        return numba.njit(closure, cache=True, nogil=True, **_OPTIONS)
-    except RuntimeError:  # There is no writable folder to cache in.
-        return numba.njit(closure, nogil=True, **_OPTIONS)
 
 
 def padded(value: Any) -> Any:

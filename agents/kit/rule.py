@@ -33,7 +33,7 @@ class Machine(NamedTuple):
 
 def act_with(select: Callable[..., int]) -> Callable[..., int]:
     def act(tally: Tally, state: Any, rng: Stream) -> int:
-        return select(tally, state, rng)
+        return int(select(tally, state, rng))
 
     return act
 

@@ -16,6 +16,8 @@ import torch
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv
 
+from lexmab_gym.common.checks import InputError
+
 _OBSERVATION = np.zeros(1, np.int32)
 _using_globals = threading.RLock()
 
@@ -40,10 +42,22 @@ def _learn_forever(model: Any, total_timesteps: int) -> None:
         model.learn(total_timesteps, reset_num_timesteps=False)
 
 
+def _with_schedules_that_end(algorithm: Any, total_timesteps: int) -> Any:
+    """Stable-Baselines3 measures progress against each call of `learn`, and lets it pass 100%."""
+
+    class Clamped(algorithm):  # type: ignore[misc]
+        def _update_current_progress_remaining(self, num_timesteps: int, _: int) -> None:
+            super()._update_current_progress_remaining(min(num_timesteps, total_timesteps), total_timesteps)
+
+    Clamped.__name__ = Clamped.__qualname__ = algorithm.__name__
+    return Clamped
+
+
 class Training:
     def __init__(self, algorithm: Any, n_arms: int, seed: int, total_timesteps: int, options: dict[str, Any]) -> None:
         self._numpy_generator = np.random.MT19937(seed)
         self._torch_state = torch.get_rng_state()
+        algorithm = _with_schedules_that_end(algorithm, total_timesteps)
         python_state = random.getstate()  # Stable-Baselines3 seeds it, but never draws from it.
         try:
             with self._own_globals():
@@ -52,28 +66,44 @@ class Training:
             random.setstate(python_state)
         if not (options.get("verbose") or options.get("tensorboard_log")):
             self.model.set_logger(Logger(None, []))  # The default leaves a temporary folder behind.
-        self._coroutine = greenlet.greenlet(_learn_forever)
-        self.action = self._resume(self.model, total_timesteps)
-        """The arm whose reward `learn` is waiting for."""
+        self._total_timesteps, self._action = total_timesteps, -1
+        self._coroutine: Any = None
+
+    @property
+    def action(self) -> int:
+        """The arm whose reward `learn` is waiting for. Training starts here, and stays on this thread."""
+        if self._coroutine is None:
+            self._coroutine, self._thread = greenlet.greenlet(_learn_forever), threading.current_thread()
+            self._resume(self.model, self._total_timesteps)
+        return self._action
+
+    def refuse_other_threads(self) -> None:
+        if self._coroutine is not None and self._thread is not threading.current_thread():
+            raise InputError(
+                f"This agent began training on the thread {self._thread.name!r}, and Stable-Baselines3's paused loop "
+                "cannot move to another. Make all of its calls from one thread, as ThreadPoolExecutor(1) does, or "
+                "call reset() to start again on this one."
+            )
 
     def give(self, reward: float) -> None:
-        self.action = self._resume(reward)
+        self._resume(reward)
 
     def predict(self, *, deterministic: bool) -> int:
+        _ = self.action  # Training draws first, whichever is asked for first.
         with self._own_globals():
             return int(self.model.predict(_OBSERVATION, deterministic=deterministic)[0])
 
-    def _resume(self, *values: Any) -> int:
+    def _resume(self, *values: Any) -> None:
         if self._coroutine.dead:
             raise RuntimeError("Training ended with an error. Call reset() to start again.")
         self._coroutine.parent = greenlet.getcurrent()
         with self._own_globals():
-            return int(self._coroutine.switch(*values))
+            self._action = int(self._coroutine.switch(*values))
 
     @contextlib.contextmanager
     def _own_globals(self) -> Iterator[None]:
         """Stable-Baselines3 draws from global generators. Lend it ours, and one thread, then put theirs back."""
-        with _using_globals, _lent_to_numpy(self._numpy_generator):
+        with _using_globals, _lent_to_numpy(self._numpy_generator), _ordinary_torch():
             torch_state, threads = torch.get_rng_state(), torch.get_num_threads()
             torch.set_rng_state(self._torch_state)
             if threads > 1:
@@ -85,6 +115,22 @@ class Training:
                 torch.set_rng_state(torch_state)
                 if threads > 1:
                     torch.set_num_threads(threads)
+
+
+@contextlib.contextmanager
+def _ordinary_torch() -> Iterator[None]:
+    """Gradients on and single precision, whatever mode the caller is in."""
+    with contextlib.ExitStack() as restore:
+        if torch.is_inference_mode_enabled():
+            restore.enter_context(torch.inference_mode(False))
+        if not torch.is_grad_enabled():
+            restore.enter_context(torch.enable_grad())
+        if torch.is_autocast_enabled("cpu"):
+            restore.enter_context(torch.autocast("cpu", enabled=False))
+        if torch.get_default_dtype() is not torch.float32:
+            restore.callback(torch.set_default_dtype, torch.get_default_dtype())
+            torch.set_default_dtype(torch.float32)
+        yield
 
 
 @contextlib.contextmanager

@@ -13,7 +13,7 @@ from lexmab_gym.cli.compare import compare
 from lexmab_gym.cli.listing import list_all
 from lexmab_gym.cli.report import report
 from lexmab_gym.cli.reproduce import reproduce
-from lexmab_gym.common.checks import InputError
+from lexmab_gym.common.checks import InputError, within_memory
 
 __all__: list[str] = []
 
@@ -41,7 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: display.note(f"Warning: {message}")
         try:
-            app(arguments, prog_name="lexmab")
+            with within_memory("this command", "Lower --runs or --jobs, or give it fewer arms, agents or rows"):
+                app(arguments, prog_name="lexmab")
         except (InputError, OSError) as error:
             display.note(f"Error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)

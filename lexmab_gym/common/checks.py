@@ -1,11 +1,13 @@
 """Turn what users pass into clean values, or refuse it with the cause and the fix."""
 
+import contextlib
 import difflib
 import functools
 import inspect
 import reprlib
+import sys
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -20,6 +22,8 @@ MAX_OBJECTIVES = 100
 MAX_HORIZON = 10**12
 MAX_MAGNITUDE = 1e100  # Squares of sums over the longest horizon stay finite.
 
+_PLAIN = {bool, int, float}
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -32,6 +36,10 @@ class KeywordError(InputError, TypeError):
     """An unknown keyword, for which Python's convention is TypeError."""
 
 
+class TooLargeError(InputError, MemoryError):
+    """Within our limits, but not within this machine's."""
+
+
 class MissingExtraError(InputError, ImportError):
     def __init__(self, feature: str, extra: str) -> None:
         super().__init__(
@@ -41,6 +49,17 @@ class MissingExtraError(InputError, ImportError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._arguments
+
+
+@contextlib.contextmanager
+def within_memory(what: str, fix: str) -> Iterator[None]:
+    """Say what was too large and what to lower. Also a decorator."""
+    try:
+        yield
+    except TooLargeError:
+        raise
+    except MemoryError:
+        raise TooLargeError(f"There is not enough memory for {what}. {fix}.") from None
 
 
 def unknown(what: str, name: object, known: Iterable[str], hint: str = "") -> str:
@@ -87,7 +106,15 @@ def spellchecked(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def _scalar(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value
+    is_boxed = isinstance(value, np.generic | np.ndarray) and value.ndim == 0 and not _is_masked(value)
+    return value.item() if is_boxed else value
+
+
+def _is_masked(value: Any) -> bool:
+    """NumPy drops a mask when it converts, and keeps the value beneath."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= _PLAIN and any(map(_is_masked, value))
+    return type(value) is not np.ndarray and "numpy.ma" in sys.modules and bool(np.ma.is_masked(value))
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
@@ -119,7 +146,7 @@ def arm_index(action: Any, n_arms: int) -> int:
 
 def arm_indices(actions: Any, n_arms: int) -> Ints:
     arms = actions
-    if not (isinstance(arms, np.ndarray) and arms.dtype.kind in "iu"):
+    if not (type(arms) is np.ndarray and arms.dtype.kind in "iu"):
         arms = numbers("actions", actions)
     if arms.ndim != 1:
         raise InputError(f"actions must be a flat list of arm indices, got shape {arms.shape}.")
@@ -133,6 +160,8 @@ def arm_indices(actions: Any, n_arms: int) -> Ints:
 
 def numbers(name: str, value: Any) -> Floats:
     """A new C-ordered float64 array of any shape, free of NaN."""
+    if _is_masked(value):
+        raise InputError(f"{name} has a masked value. Give a number in its place, or leave the whole entry out.")
     try:
         array = np.asarray(value)
     except ValueError:

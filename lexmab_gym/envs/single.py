@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
+from lexmab_gym.envs.luck import Luck, Lucky
 from lexmab_gym.envs.render import render
+from lexmab_gym.envs.spec import WithJsonSpec
 from lexmab_gym.instances.instance import Instance, as_instance
 from lexmab_gym.instances.rewards import environment_rng
 
@@ -16,8 +18,6 @@ Observation = NDArray[np.int32]
 Step = tuple[Observation, Any, bool, bool, dict[str, Any]]
 
 _OBSERVATION = np.zeros(1, np.int32)
-_ROUNDS_DRAWN_AHEAD = 64
-_SMALL = 64  # Up to this many means, working out every arm's reward ahead is quicker than one arm's at each step.
 
 
 class PullCounts(NamedTuple):
@@ -31,7 +31,7 @@ class PullCounts(NamedTuple):
         return self.earlier + self.episode
 
 
-class LexBanditEnv(gym.Env[Observation, Any]):
+class LexBanditEnv(Lucky[Luck], WithJsonSpec, gym.Env[Observation, Any]):
     """A bandit whose reward is a vector, one entry per objective. The observation is always 0.
 
     Args:
@@ -43,8 +43,6 @@ class LexBanditEnv(gym.Env[Observation, Any]):
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 30}  # noqa: RUF012
-    _ahead: list[Floats]
-    """The coming rounds, last first: their luck or, for a small instance, every arm's reward."""
 
     def __init__(
         self,
@@ -65,8 +63,7 @@ class LexBanditEnv(gym.Env[Observation, Any]):
         # Gymnasium's vectorizers write their autoreset mode into this.
         self.metadata = dict(self.metadata)
 
-        self._source, self._n_arms = self._instance.reward_source(), self._instance.n_arms
-        self._is_small = self.means.size <= _SMALL
+        self._n_arms = self._instance.n_arms
         self.action_space = gym.spaces.Discrete(self._n_arms)
         # The one constant space that Stable-Baselines3 and all of MORL-Baselines accept without a warning.
         self.observation_space = gym.spaces.Box(0, 1, (1,), np.int32)
@@ -78,7 +75,7 @@ class LexBanditEnv(gym.Env[Observation, Any]):
         self.pull_counts = PullCounts(self._episode_pulls, self._earlier_pulls)
         self._round: int | None = None
         self._last_arm = -1
-        self._draw_luck_from(environment_rng(None))
+        self._seed(None)
 
     @property
     def instance(self) -> Instance:
@@ -93,8 +90,7 @@ class LexBanditEnv(gym.Env[Observation, Any]):
     ) -> tuple[Observation, dict[str, Any]]:
         seed = checks.optional_seed(seed)
         if seed is not None:
-            super().reset(seed=seed)
-            self._draw_luck_from(environment_rng(seed))
+            self._seed(seed)
         self._earlier_pulls += self._episode_pulls
         self._episode_pulls[:] = 0
         self._round, self._last_arm = 0, -1
@@ -104,27 +100,14 @@ class LexBanditEnv(gym.Env[Observation, Any]):
         if self._round is None:
             raise gym.error.ResetNeeded("Call env.reset() before env.step().")
         arm = self._last_arm = checks.arm_index(action, self._n_arms)
-        if self._np_random is not self._known_np_random:  # The user has assigned a generator.
-            self._draw_luck_from(self.np_random)
-        if not self._ahead:
-            self._draw_ahead()
-        drawn = self._ahead.pop()
-        reward = drawn[arm].copy() if self._is_small else self._source.payout.rewards(arm, drawn)
+        reward = self._luck.reward(arm)
         self._episode_pulls[arm] += 1
         self._round += 1
         truncated = self.horizon is not None and self._round >= self.horizon
         return _OBSERVATION.copy(), reward, False, truncated, {}
 
-    def _draw_ahead(self) -> None:
-        drawn = self._source.luck(self._luck_rng, _ROUNDS_DRAWN_AHEAD)[::-1]
-        if self._is_small:
-            drawn = self._source.payout.rewards(np.arange(self._n_arms), drawn[:, None])
-        self._ahead = list(drawn)
-
-    def _draw_luck_from(self, rng: np.random.Generator) -> None:
-        """Luck has a generator of its own: Gymnasium's checker cannot compare the kind that `simulate` needs."""
-        self._luck_rng, self._known_np_random = rng, self.np_random
-        self._ahead = []
+    def _luck_from(self, source: int | np.random.Generator) -> Luck:
+        return Luck(self._instance, environment_rng(source) if isinstance(source, int) else source)
 
     def render(self) -> Any:
         if self.render_mode is None:

@@ -13,13 +13,13 @@ from gymnasium.vector.utils import batch_space
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Bools, Floats, InputError, Ints
+from lexmab_gym.envs.luck import Lucky, VectorLuck
 from lexmab_gym.envs.render import render
 from lexmab_gym.envs.single import LexBanditEnv, LexBanditScalarEnv
+from lexmab_gym.envs.spec import WithJsonSpec
 from lexmab_gym.instances.instance import Instance
-from lexmab_gym.instances.rewards import environment_rng
 
 _MAX_ENVS = 100_000
-_LUCK_DRAWN_AHEAD = 2**19  # Random numbers, for all sub-environments together.
 
 VectorStep = tuple[Any, Any, Bools, Bools, dict[str, Any]]
 
@@ -36,18 +36,19 @@ def reset_mask(options: dict[str, Any] | None, num_envs: int) -> Bools:
     return mask
 
 
-class LexBanditVectorEnv(VectorEnv[Any, Any, Any]):
+class LexBanditVectorEnv(Lucky[VectorLuck], WithJsonSpec, VectorEnv[Any, Any, Any]):
     """Rewards have shape (num_envs, objectives) on every step.
 
     Args:
         num_envs: The number of sub-environments.
-        max_episode_steps: Shortens the horizon, as Gymnasium's time limit would.
+        max_episode_steps: The horizon, unless `horizon` is given too: then the shorter of the two holds.
         autoreset_mode: "NextStep", "SameStep" or "Disabled", or Gymnasium's `AutoresetMode`.
         **keywords: Those of the single environment.
     """
 
     _single_class: ClassVar[type[LexBanditEnv]] = LexBanditEnv
 
+    @checks.within_memory("these sub-environments", "Lower num_envs")
     def __init__(
         self,
         num_envs: int = 1,
@@ -61,7 +62,8 @@ class LexBanditVectorEnv(VectorEnv[Any, Any, Any]):
         self._mode = AutoresetMode(checks.one_of("autoreset_mode", mode, [each.value for each in AutoresetMode]))
         self._single = single = self._single_class(**keywords)
         limit = None if max_episode_steps is None else checks.whole_number("max_episode_steps", max_episode_steps, 1)
-        self.horizon = min(filter(None, (single.horizon, limit)), default=None)
+        own_horizon = single.horizon if "horizon" in keywords or limit is None else None
+        self.horizon = min(filter(None, (own_horizon, limit)), default=None)
         self._n_arms = self.instance.n_arms
         self.metadata = single.metadata | {"autoreset_mode": self._mode}
         self.render_mode = single.render_mode
@@ -70,14 +72,7 @@ class LexBanditVectorEnv(VectorEnv[Any, Any, Any]):
         self.action_space = batch_space(single.action_space, self.num_envs)
         self.reward_space, self.reward_dim = single.reward_space, single.reward_dim
 
-        self._source, self._generators = (
-            self.instance.reward_source(),
-            [environment_rng(None) for _ in range(self.num_envs)],
-        )
-        self._block = int(np.clip(_LUCK_DRAWN_AHEAD // (self.num_envs * self._source.width), 16, 1024))
-        self._luck = np.zeros((self.num_envs * self._block, self._source.width))
-        self._block_end = np.arange(1, self.num_envs + 1) * self._block
-        self._cursor, self._steps_before_refill = self._block_end.copy(), 0
+        self._seed(None)
         self._rounds = np.zeros(self.num_envs, np.int64)
         self._ended, self._started = np.zeros(self.num_envs, bool), False
         self._pulls = np.zeros((self.num_envs, self.instance.n_arms if self.render_mode else 0), np.int64)
@@ -95,14 +90,18 @@ class LexBanditVectorEnv(VectorEnv[Any, Any, Any]):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         mask, seeds = reset_mask(options, self.num_envs), self._seeds(seed)
-        super().reset(seed=seeds[0])
-        for index in np.flatnonzero(mask):
-            if seeds[index] is not None:
-                self._generators[index] = environment_rng(seeds[index])
-                self._cursor[index], self._steps_before_refill = self._block_end[index], 0
+        if seeds[0] is not None:
+            self._seed(seeds[0], self._luck)
+        for index in np.flatnonzero(mask).tolist():
+            if (own := seeds[index]) is not None:
+                self._luck.reseed(index, own)
         self._restart(mask)
         self._started = True
         return self._observations(), {}
+
+    def _luck_from(self, source: int | np.random.Generator) -> VectorLuck:
+        first = source if isinstance(source, int) else int.from_bytes(source.bytes(16))
+        return VectorLuck(self.instance, list(range(first, first + self.num_envs)))
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if np.ndim(seed) == 0:
@@ -136,15 +135,8 @@ class LexBanditVectorEnv(VectorEnv[Any, Any, Any]):
         return self._observations(), rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def _pull(self, arms: Ints, pulling: Bools) -> Floats:
-        if not self._steps_before_refill:
-            for index in np.flatnonzero(self._cursor == self._block_end).tolist():
-                self._cursor[index] = start = index * self._block
-                self._luck[start : start + self._block] = self._source.luck(self._generators[index], self._block)
-            self._steps_before_refill = int((self._block_end - self._cursor).min())
-        rewards = self._source.payout.rewards(arms, self._luck.take(self._cursor, axis=0))
-        self._steps_before_refill -= 1
         pulled = pulling.astype(np.int64)
-        self._cursor += pulled
+        rewards = self._luck.rewards(arms, pulled)
         self._rounds += pulled
         if self.render_mode:
             self._pulls[np.arange(self.num_envs), arms] += pulling

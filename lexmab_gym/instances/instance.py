@@ -64,6 +64,7 @@ class Instance:
     origin: Origin
 
     @checks.spellchecked
+    @checks.within_memory("this instance's means", "Use fewer arms or objectives")
     def __init__(
         self,
         means: ArrayLike,
@@ -117,6 +118,7 @@ class Instance:
 
     @classmethod
     @checks.spellchecked
+    @checks.within_memory("this table", "Keep only the columns that you need, or a random sample of the rows")
     def from_log(
         cls,
         source: Any,
@@ -175,6 +177,7 @@ class Instance:
         return instance
 
     @classmethod
+    @checks.within_memory("this instance's means", "Lower n_arms or n_objectives")
     def random(
         cls,
         n_arms: int,

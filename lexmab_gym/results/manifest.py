@@ -73,8 +73,15 @@ class Manifest:
 
     def _check(self) -> None:
         checks.one_of("kind of regret", self.regret, REGRET_KINDS)
-        if checks.horizon(self.horizon) != self.checkpoints[-1] or len(self.thresholds) != len(self.instances):
-            raise ValueError("its entries contradict each other")
+        checks.whole_number("seed", self.seed, 0)
+        rounds = [checks.whole_number("Each of checkpoints", each, 1) for each in self.checkpoints]
+        if rounds != sorted(set(rounds)) or rounds[-1:] != [checks.horizon(self.horizon)]:
+            raise ValueError("checkpoints must rise to the horizon")
+        if len(self.thresholds) != len(self.instances):
+            raise ValueError("thresholds must have an entry for each instance")
+        for instance, thresholds in zip(self.instances, self.thresholds, strict=True):
+            if thresholds is not None:
+                checks.per_objective("thresholds", thresholds, instance.n_objectives)
         for agent in self.agents:
             checks.whole_number("an agent's instance", agent.instance, 0, len(self.instances) - 1)
             checks.whole_number("runs", agent.runs, 1)

@@ -1,5 +1,6 @@
 """A batch of finished runs as one file in a result folder."""
 
+import functools
 import io
 import warnings
 from pathlib import Path
@@ -7,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lexmab_gym.common.checks import Bools, Ints
+from lexmab_gym.common.checks import Bools, InputError, Ints
 from lexmab_gym.common.files import write_atomically
+from lexmab_gym.results.result import MAX_RUNS, run_seeds
 
 
 class Runs(NamedTuple):
@@ -28,33 +30,64 @@ def write_piece(folder: Path, piece: Runs) -> None:
     write_atomically(folder / f"{piece.runs[0]:06d}-{piece.runs[-1]:06d}.npz", content.getvalue())
 
 
-def read_pieces(folder: Path, checkpoints: Ints, n_arms: int, *, remove_damaged: bool) -> Runs:
-    """All of an agent's stored runs, in order. Damaged pieces are named in a warning, and left out."""
-    shape = (0, len(checkpoints), n_arms)
+class Expected(NamedTuple):
+    """What an experiment says of every piece of one agent."""
+
+    checkpoints: Ints
+    n_arms: int
+    seed: int
+
+
+def read_pieces(folder: Path, expected: Expected, *, remove_damaged: bool) -> Runs:
+    """All of an agent's stored runs, in order.
+
+    A piece that cannot be read is named in a warning, and left out. One that reads but contradicts the experiment
+    was edited, so the folder is refused, unless its runs are about to be computed again.
+    """
+    shape = (0, len(expected.checkpoints), expected.n_arms)
     pieces = [Runs(np.zeros(0, np.int64), np.zeros((0, 2), np.int64), np.zeros(shape, np.int64), np.zeros(0, bool))]
+    outcome = "Its runs are computed again" if remove_damaged else "Repeat the comparison to restore its runs"
     for path in sorted(folder.glob("[0-9]*.npz")):
         content = path.read_bytes()  # A file that cannot be opened is not thereby damaged.
         try:
-            pieces.append(_decode(content, folder.name, checkpoints, n_arms))
+            piece = _decode(content, folder.name)
+        except MemoryError:
+            raise
         except Exception as error:  # A damaged zip file can raise almost anything.
-            outcome = "Its runs are computed again" if remove_damaged else "Repeat the comparison to restore its runs"
-            warnings.warn(f"{path} is damaged ({type(error).__name__}). {outcome}.", stacklevel=2)
-            if remove_damaged:
-                path.unlink()
+            fault = type(error).__name__
+        else:
+            if not (fault := _contradiction(piece, expected)):
+                pieces.append(piece)
+                continue
+            if not remove_damaged:
+                raise InputError(f"{path} is damaged: {fault}. {outcome}.")
+        warnings.warn(f"{path} is damaged ({fault}). {outcome}.", stacklevel=2)
+        if remove_damaged:
+            path.unlink()
     together = Runs._make(map(np.concatenate, zip(*pieces, strict=True)))
     return together.take(np.unique(together.runs, return_index=True)[1])
 
 
-def _decode(content: bytes, agent_id: str, checkpoints: Ints, n_arms: int) -> Runs:
+def _decode(content: bytes, agent_id: str) -> Runs:
     with np.load(io.BytesIO(content), allow_pickle=False) as arrays:  # Zip checks each array's CRC.
-        piece, owner = Runs._make(arrays[field] for field in Runs._fields), str(arrays["agent_id"])
-    count = len(piece.runs)
+        if str(arrays["agent_id"]) != agent_id:
+            raise ValueError("another agent's runs")
+        return Runs._make(arrays[field] for field in Runs._fields)
+
+
+def _contradiction(piece: Runs, expected: Expected) -> str:
+    count, (checkpoints, n_arms, seed) = piece.runs.size, expected
     layout = [((count,), "i"), ((count, 2), "i"), ((count, len(checkpoints), n_arms), "i"), ((count,), "b")]
-    if (
-        owner != agent_id
-        or [(array.shape, array.dtype.kind) for array in piece] != layout
-        or (piece.pulls.sum(axis=2) != checkpoints).any()
-        or (np.diff(piece.pulls, axis=1, prepend=0) < 0).any()
-    ):
-        raise ValueError("not this experiment's pull counts")
-    return piece
+    for field, array, wanted in zip(Runs._fields, piece, layout, strict=True):
+        if (array.shape, array.dtype.kind) != wanted:
+            return f"its {field!r} do not fit the arms and checkpoints of experiment.json"
+    if not count or piece.runs.min() < 0 or piece.runs.max() >= MAX_RUNS or (np.diff(piece.runs) <= 0).any():
+        return "its 'runs' are not run numbers in order"
+    if (piece.seeds != _seeds(seed, 1 << int(piece.runs.max()).bit_length())[piece.runs]).any():
+        return "its 'seeds' do not follow from its 'runs' and the seed in experiment.json"
+    if piece.pulls.min() < 0 or piece.pulls.max() > checkpoints[-1] or (piece.pulls.sum(axis=2) != checkpoints).any():
+        return "its 'pulls' do not add up to the rounds in the 'checkpoints' of experiment.json"
+    return "its 'pulls' fall from one checkpoint to the next" if (np.diff(piece.pulls, axis=1) < 0).any() else ""
+
+
+_seeds = functools.lru_cache(maxsize=1)(run_seeds)  # An agent's many pieces ask for the same.

@@ -6,8 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym.common.checks import Floats, Ints
+from lexmab_gym.common.checks import Floats, Ints, within_memory
 from lexmab_gym.instances.instance import Instance
+
+MAX_RUNS = 1_000_000
+PULL_COUNTS = (
+    "the pull counts (runs times checkpoints times arms)",
+    "Lower the number of runs, or give simulate fewer checkpoints",
+)
+_REGRET = ("the regret of every run, checkpoint and objective", PULL_COUNTS[1])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,6 +55,7 @@ class Result:
         """The share of all pulls that went to an optimal arm."""
         return float(self.pulls[:, self.instance.optimal_arms].sum(axis=1).mean() / self.horizon)
 
+    @within_memory(*_REGRET)
     def regret(self, kind: str = "priority-based", thresholds: ArrayLike | None = None) -> Floats:
         """Regret so far, runs by checkpoints by objectives.
 
@@ -60,6 +68,7 @@ class Result:
         # Not a matrix product, whose rounding would depend on the number of runs.
         return np.asarray(np.einsum("rca,ao->rco", self.pull_history, self.instance.gaps(kind, thresholds)))
 
+    @within_memory(*_REGRET)
     def to_frame(self, kind: str = "priority-based", thresholds: ArrayLike | None = None) -> Any:
         """A tidy pandas frame with the columns instance, agent, run, round, objective and regret."""
         import pandas as pd
@@ -76,3 +85,8 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {self.agent}, {len(self.runs):,} runs of {self.horizon:,} rounds, priors {self.priors}>"
+
+
+def run_seeds(seed: int, runs: int) -> Ints:
+    """The first rows do not depend on how many there are. 32 bits suit every library's seeding."""
+    return np.random.SeedSequence(seed).generate_state(2 * runs).reshape(runs, 2).astype(np.int64)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lexmab_gym.common import checks
 from lexmab_gym.results.manifest import AgentEntry, Manifest
-from lexmab_gym.results.pieces import Runs, read_pieces
+from lexmab_gym.results.pieces import Expected, Runs, read_pieces
 from lexmab_gym.results.result import Result
 from lexmab_gym.results.scoreboard import Scoreboard
 
@@ -16,8 +17,8 @@ PULLS = "pulls"
 
 
 def stored_runs(folder: Path, manifest: Manifest, agent: AgentEntry, *, remove_damaged: bool = False) -> Runs:
-    n_arms = manifest.instances[agent.instance].n_arms
-    return read_pieces(folder / PULLS / agent.id, np.array(manifest.checkpoints), n_arms, remove_damaged=remove_damaged)
+    expected = Expected(np.array(manifest.checkpoints), manifest.instances[agent.instance].n_arms, manifest.seed)
+    return read_pieces(folder / PULLS / agent.id, expected, remove_damaged=remove_damaged)
 
 
 def as_result(manifest: Manifest, agent: AgentEntry, runs: Runs) -> Result:
@@ -58,6 +59,7 @@ class Contents(NamedTuple):
         return scoreboards(self.manifest, self.results)
 
 
+@checks.within_memory("this folder's pull counts", "Open it on a larger machine, or store fewer runs in a folder")
 def read_folder(folder: Path) -> Contents:
     manifest = Manifest.read(folder)
     results = [as_result(manifest, agent, stored_runs(folder, manifest, agent)) for agent in manifest.agents]
@@ -67,5 +69,5 @@ def read_folder(folder: Path) -> Contents:
         if len(result.runs) < agent.runs
     ]
     if unfinished:
-        warnings.warn(f"{folder} is unfinished: {'; '.join(unfinished)}.", stacklevel=3)
+        warnings.warn(f"{folder} is unfinished: {'; '.join(unfinished)}.", stacklevel=4)
     return Contents(manifest, [result for result in results if len(result.runs)], unfinished)

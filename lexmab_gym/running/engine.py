@@ -111,7 +111,7 @@ def _compiled_loop(
     draws_itself, luck = source.mixing is None, np.empty((_LUCK_IN_CACHE // source.width, source.width))
     rule, *memory = machine
     arguments = (*memory, source.payout, checkpoints, pulls, padded(stream_of(rng.bit_generator)), draws_itself)
-    play_block = machine_code(_block_player, rule, *arguments, luck, 0)
+    play_block = machine_code(_block_player, rule, *arguments, luck, 0, frees_gil=True)
     longest, remaining = _LUCK_PER_BLOCK // source.width, int(checkpoints[-1])
     # Blocks start short enough for the slowest rule and grow while they are quick, so Ctrl-C is never late.
     block = min(max(2**24 // (instance.means.size * instance.n_arms), 1), longest)

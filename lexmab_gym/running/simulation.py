@@ -14,12 +14,11 @@ from lexmab_gym.agents.kit.names import name_of
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError, Ints
 from lexmab_gym.instances.instance import Instance, as_instance
-from lexmab_gym.results.result import Result
+from lexmab_gym.results.result import MAX_RUNS, PULL_COUNTS, Result, run_seeds
 from lexmab_gym.running.engine import check_agent
 from lexmab_gym.running.scheduling import run_jobs
 from lexmab_gym.running.worker import Finished, Job
 
-MAX_RUNS = 1_000_000
 MAX_COUNTS = 250_000_000
 """Runs times checkpoints times arms: 2 GB."""
 
@@ -60,6 +59,7 @@ def simulate(
     return simulate_all(pairs, checkpoint_rounds(checks.horizon(horizon), checkpoints), runs, seed, jobs, show_after)[0]
 
 
+@checks.within_memory(*PULL_COUNTS)
 def simulate_all(
     pairs: Sequence[tuple[Instance, Any]],
     checkpoints: Ints,
@@ -112,11 +112,6 @@ def warn_of_wrong_prior(result: Result, doubted_runs: int) -> None:
     if doubted_runs:
         where = f"{result.agent}, in {doubted_runs:,} of {len(result.runs):,} runs"
         warnings.warn(f"{where}: {complaint(result.priors)}", PriorWarning, stacklevel=5)
-
-
-def run_seeds(seed: int, runs: int) -> Ints:
-    """The first rows do not depend on how many there are. 32 bits suit every library's seeding."""
-    return np.random.SeedSequence(seed).generate_state(2 * runs).reshape(runs, 2).astype(np.int64)
 
 
 def checked_runs(runs: Any, counts_per_run: int) -> int:

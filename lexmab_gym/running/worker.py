@@ -6,7 +6,6 @@ import signal
 import threading
 import time
 import traceback
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,8 +55,11 @@ class _StoppedError(Exception):
 
 def play_batch(batch: Batch, board: Ints | str) -> Finished:
     """`board` is shared with whoever waits for the batch: an array, or the path of a file that holds one."""
-    if isinstance(board, str):  # On another machine there is no such file, and nobody is watching.
-        board = np.memmap(board, np.int64) if Path(board).exists() else np.zeros(batch.cell + 1, np.int64)
+    if isinstance(board, str):
+        try:
+            board = np.memmap(board, np.int64)
+        except OSError:  # On another machine, or under another user. Progress then moves a batch at a time.
+            board = np.zeros(batch.cell + 1, np.int64)
     cells, cell, job = board.data, batch.cell, batch.job
 
     def tick(rounds: int) -> None:

@@ -22,17 +22,17 @@ from lexmab_gym.instances.instance import Instance
 from lexmab_gym.results.folder import file_stem, new_folder, writing
 from lexmab_gym.results.manifest import AgentEntry, Manifest
 from lexmab_gym.results.pieces import Runs, write_piece
+from lexmab_gym.results.result import PULL_COUNTS, run_seeds
 from lexmab_gym.results.scoreboard import Scoreboard
 from lexmab_gym.results.store import PULLS, as_result, scoreboards, stored_runs
 from lexmab_gym.running.cluster import dask_cluster
-from lexmab_gym.running.engine import check_agent
+from lexmab_gym.running.engine import check_agent, is_compiled
 from lexmab_gym.running.factory import build_agent
 from lexmab_gym.running.scheduling import checked_jobs, run_jobs
 from lexmab_gym.running.simulation import (
     checked_runs,
     checkpoint_rounds,
     priors_of,
-    run_seeds,
     warn_of_wrong_prior,
 )
 from lexmab_gym.running.worker import Finished, Job
@@ -99,6 +99,7 @@ class Comparison:
             self.folder = venue.out or new_folder("suite" if others else str(first.name))
             return self._fill(self.folder, workers, venue.overwrite)
 
+    @checks.within_memory(PULL_COUNTS[0], "Lower --runs, or compare fewer agents at a time")
     def _fill(self, folder: Path, workers: int | None, overwrite: bool) -> Outcome:
         with writing(folder, self._wanted, overwrite=overwrite) as manifest:
             entries = [self._stored_entry(manifest, agent) for agent in self._wanted.agents]
@@ -113,6 +114,8 @@ class Comparison:
                 if len(finished.runs):
                     piece = Runs(finished.runs, finished.seeds, finished.pulls, finished.prior_ruled_out)
                     write_piece(folder / PULLS / entries[finished.job_index].id, piece)
+                if isinstance(finished.error, MemoryError) and is_compiled(jobs[finished.job_index].agent):
+                    raise finished.error  # No fault of this agent's.
                 if finished.error is not None:
                     errors.setdefault(finished.job_index, finished.error)
 

@@ -39,6 +39,7 @@ class StoredResults:
             raise InputError(f"{agent} ran on several instances. Give one of: {', '.join(found)}.")
         return found[checks.one_of("instance", next(iter(found)) if instance is None else instance, found)]
 
+    @checks.within_memory("a frame of all these results", "Call to_frame on one result at a time")
     def to_frame(self, kind: str = "priority-based", thresholds: ArrayLike | None = None) -> Any:
         """A tidy pandas frame with the columns instance, agent, run, round, objective and regret.
 

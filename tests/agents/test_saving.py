@@ -1,9 +1,11 @@
 import json
 
+import numpy as np
 import pytest
 from support import BANDITS, SAMPLES, interact
 
 from lexmab_gym import load_agent, make_agent
+from lexmab_gym.agents import LexThompson
 
 
 @pytest.mark.parametrize("name", BANDITS)
@@ -54,7 +56,13 @@ def changed(**entries):
         (changed(counts=[1, 2]), "do not fit"),
         (changed(counts=[1, 2, -3]), "a count"),
         (changed(sums=None), "do not fit"),
-        (changed(next_untried=3), "from 0 to 2"),
+        (changed(next_untried=3), "'next_untried'.*from 0 to 2"),
+        (changed(sums=[["1", "1"]] * 3), "do not fit"),
+        (changed(counts=[0, 20, 20]), r"sums\[0\]\[0\] is .* 0 rewards"),
+        (changed(sums=[[1, 1], [1, 1e200], [1, 1]]), r"sums\[1\]\[1\]"),
+        (changed(sums=[[1, 1], [1, float("nan")], [1, 1]]), r"sums\[1\]\[1\]"),
+        (changed(history={"candidates": [], "sweep": [0]}), "'history.candidates'.*do not follow"),
+        (changed(warned_of_prior="no"), "warned_of_prior"),
         (changed(history={}), "it has no 'candidates'"),
         (changed(history={"candidates": [7], "sweep": [0]}), "from 0 to 2"),
         (changed(history={"candidates": [1, 1, 1], "sweep": [0]}), "Cannot load"),
@@ -66,6 +74,23 @@ def test_bad_files(spoil, message, tmp_path):
     path.write_text(spoil((SAMPLES / "agents-v1" / "om-lex.json").read_text()))
     with pytest.raises(ValueError, match=message):
         load_agent(path)
+
+
+@pytest.mark.parametrize("name", ["kl-om-lex", "kl-nom-lex", "lex-thompson", "linear-thompson"])
+@pytest.mark.parametrize("total", [-0.5, 41])
+def test_sums_outside_an_enforced_range_are_refused(name, total, tmp_path):
+    path = tmp_path / "agent.json"
+    path.write_text(changed(sums=[[0, 0], [0, total], [0, 0]])((SAMPLES / "agents-v1" / f"{name}.json").read_text()))
+    with pytest.raises(ValueError, match=r"agent\.json: sums\[1\]\[1\].*between 0 and 1"):
+        load_agent(path)
+
+
+def test_rounding_in_a_long_sum_is_no_damage(tmp_path):
+    agent = LexThompson(1, 1, tolerance=0, reward_range=(0, 0.1))
+    agent.observe_batch(np.zeros(10**6, int), np.full(10**6, 0.1))
+    assert agent.estimates[0, 0] > 0.1
+    agent.save(tmp_path / "agent.json")
+    assert load_agent(tmp_path / "agent.json").counts == [10**6]
 
 
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):

@@ -1,10 +1,13 @@
+import contextlib
 import copy
+import csv
 import gc
 import json
 import pickle
 import random
 import sys
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -86,6 +89,73 @@ def test_global_state_is_left_alone(name):
     before = snapshot()
     interact(make_agent(name, "setting-1"), "setting-1", 150)
     assert snapshot() == before
+
+
+@contextlib.contextmanager
+def double_precision():
+    torch.set_default_dtype(torch.float64)
+    try:
+        yield
+    finally:
+        torch.set_default_dtype(torch.float32)
+
+
+@every_agent
+def test_the_callers_torch_mode_neither_matters_nor_changes(name):
+    def mode():
+        flags = torch.is_grad_enabled(), torch.is_inference_mode_enabled(), torch.is_autocast_enabled("cpu")
+        return *flags, torch.get_default_dtype()
+
+    def trained():
+        agent = make_agent(name, "setting-1", seed=0)
+        return interact(agent, "setting-1", 150)[0], [each.tolist() for each in agent.model.policy.parameters()]
+
+    usual = trained()
+    for unusual in (torch.no_grad, torch.inference_mode, lambda: torch.autocast("cpu"), double_precision):
+        with unusual():
+            before = mode()
+            assert trained() == usual
+            assert mode() == before
+
+
+def test_training_stays_on_the_thread_that_began_it():
+    agent, twin = (make_agent("a2c", "setting-1", seed=0) for _ in range(2))
+    with ThreadPoolExecutor(1) as other:
+        assert other.submit(interact, agent, "setting-1", 40).result()[0] == interact(twin, "setting-1", 40)[0]
+        with pytest.raises(ValueError, match=r"began training on the thread.*from one thread"):
+            agent.observe(agent.act(), [1, 1])
+        assert other.submit(interact, agent, "setting-1", 40).result()[0] == interact(twin, "setting-1", 40)[0]
+
+
+@every_agent
+def test_schedules_stay_at_their_end(name):
+    remaining = []
+    options = {"exploration_fraction": 0.9} if name == "dqn" else {}
+    agent = make_agent(
+        name, "setting-1", total_timesteps=150, learning_rate=lambda left: remaining.append(left) or 1e-3, **options
+    )
+    interact(agent, "setting-1", 700)
+    assert remaining == sorted(remaining, reverse=True)
+    assert remaining[-5:] == [0] * 5
+    assert getattr(agent.model, "exploration_rate", 0.02) == 0.02
+
+
+def test_the_model_still_saves_as_stable_baselines_own(tmp_path):
+    agent = make_agent("ppo", "setting-1", seed=0)
+    interact(agent, "setting-1", 70)
+    agent.model.save(tmp_path / "model")
+    assert stable_baselines3.PPO.load(tmp_path / "model").predict([0], deterministic=True)[0] == agent.recommend()
+
+
+def test_any_objective_name_leaves_the_progress_file_whole(tmp_path):
+    names = ["cost, net", 'say "a",b\nc']
+    envs = make_vec_env("LexBanditScalar-v0", env_kwargs={"means": [[1, 1], [0, 0]], "objective_names": names})
+    model, callback = stable_baselines3.A2C("MlpPolicy", envs, seed=0), RegretCallback()
+    model.set_logger(configure(str(tmp_path), ["csv"]))
+    model.learn(50, callback, log_interval=1)
+    model.logger.close()
+    header, *rows = csv.reader((tmp_path / "progress.csv").read_text().splitlines())
+    assert float(dict(zip(header, rows[-1], strict=True))["regret/0 cost net"]) == callback.total_regret()[0] > 0
 
 
 def test_a_dropped_agent_frees_its_model():

@@ -218,6 +218,58 @@ def test_a_damaged_piece_is_named_and_recomputed(lexmab, damage):
     assert Path("o/regret.csv").read_bytes() == expected
 
 
+def one_more_pull(pulls):
+    pulls[0, -1, 0] += 1
+
+
+def take_pulls_back(pulls):
+    pulls[0, -1] = [200, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("field", "edit"),
+    [
+        ("pulls", one_more_pull),
+        ("pulls", take_pulls_back),
+        ("seeds", lambda seeds: seeds.fill(7)),
+        ("runs", lambda runs: runs.fill(-1)),
+        ("runs", lambda runs: runs.fill(77)),
+    ],
+)
+def test_an_edited_piece_is_refused_and_recomputed(lexmab, field, edit):
+    lexmab(*BASE, "--runs", 2)
+    expected, piece = Path("o/regret.csv").read_bytes(), next(Path("o").rglob("*.npz"))
+    with np.load(piece) as file:
+        arrays = dict(file)
+    edit(arrays[field])
+    np.savez(piece, **arrays)
+    with pytest.raises(ValueError, match=f"{piece.name} is damaged.*'{field}'"):
+        load_results("o")
+    assert lexmab("report", "o")[0] == 2
+    assert "1 were new" in lexmab(*BASE, "--runs", 2)[1]
+    assert Path("o/regret.csv").read_bytes() == expected
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda d: d.update(horizon=d["horizon"] + 1), "checkpoints must rise to the horizon"),
+        (lambda d: d["checkpoints"].reverse(), "checkpoints must rise"),
+        (lambda d: d.update(horizon=999, checkpoints=[*d["checkpoints"][:-1], 999]), "'pulls' do not add up"),
+        (lambda d: d.update(seed=d["seed"] + 1), "'seeds' do not follow"),
+        (lambda d: d["instances"][-1]["log"].update(rows=[1]), "log.rows"),
+        (lambda d: d.update(thresholds=[[1, 2, 3]] * len(d["instances"])), "thresholds must have length 2"),
+    ],
+)
+def test_an_edited_experiment_is_refused(tmp_path, edit, message):
+    path = shutil.copytree(SAMPLES / "results-v1", tmp_path / "o") / "experiment.json"
+    document = json.loads(path.read_text())
+    edit(document)
+    path.write_text(json.dumps(document))
+    with pytest.raises(ValueError, match=message):
+        load_results(path.parent)
+
+
 def test_a_full_disk_loses_nothing(lexmab, monkeypatch):
     writes = iter(range(4))
 

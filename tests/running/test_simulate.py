@@ -1,16 +1,16 @@
-import os
-import shutil
+import sys
 import threading
 
 import joblib
 import numpy as np
 import pytest
 from scipy import stats
-from support import BANDITS, ROOT, interact, run_python, small_log
+from support import BANDITS, interact, run_python, small_log
 
 from lexmab_gym import Instance, make_agent, simulate
 from lexmab_gym.agents import OMLex
 from lexmab_gym.agents.kit import draws
+from lexmab_gym.running.worker import Batch, Job, play_batch
 
 INSTANCES = {
     "bernoulli": lambda: Instance.named("setting-1"),
@@ -157,24 +157,6 @@ def test_random_draws_follow_their_laws(draw, law):
     assert stats.kstest([draw(rng) for _ in range(20_000)], law.cdf).pvalue > 1e-3
 
 
-def test_the_disk_cache_hits_and_is_never_stale(tmp_path):
-    shutil.copytree(ROOT / "lexmab_gym", tmp_path / "lexmab_gym", ignore=shutil.ignore_patterns("__pycache__"))
-    code = """
-        from lexmab_gym import make_agent, simulate
-        from lexmab_gym.agents.kit.compiling import _dispatchers
-        pulls = simulate("setting-1", make_agent("random", "setting-1"), horizon=30).pulls
-        print(sum(_dispatchers[0].stats.cache_hits.values()), pulls[0, 0] == 30)
-    """
-    environment = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert [run_python(code, tmp_path, env=environment).split() for _ in range(2)] == [
-        ["0", "False"],
-        ["1", "False"],
-    ]
-    called = tmp_path / "lexmab_gym" / "agents" / "kit" / "draws.py"  # Not the file that Numba would check.
-    called.write_text(called.read_text().replace("* count >> 43", "* 0"))
-    assert run_python(code, tmp_path, env=environment).split() == ["0", "True"]
-
-
 def test_a_worker_that_grows_is_replaced_quietly(tmp_path):
     """joblib takes growth, as from importing PyTorch, for a leak. Raised as an error, its warning hangs the pool."""
     code = """
@@ -192,3 +174,51 @@ def test_a_worker_that_grows_is_replaced_quietly(tmp_path):
         print(simulate("setting-1", Grows(), horizon=1, runs=5, jobs=2).pulls.sum())
     """
     assert run_python(code, tmp_path) == "5\n"
+
+
+def test_a_worker_that_may_not_open_the_progress_file_still_plays(monkeypatch):
+    def forbidden(*_):
+        raise PermissionError(13, "Permission denied")
+
+    agent = make_agent("om-lex", "setting-1")
+    expected = simulate("setting-1", agent, horizon=50)
+    job = Job(expected.instance, agent, expected.checkpoints, expected.runs, expected.seeds)
+    monkeypatch.setattr(np, "memmap", forbidden)
+    assert (play_batch(Batch(0, job, 1), __file__).pulls == expected.pull_history).all()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits memory as Linux does")
+def test_running_out_of_memory_takes_one_line(tmp_path):
+    code = """
+        import re, resource, gymnasium as gym, numpy as np
+        from lexmab_gym import Instance, make_agent, simulate
+        from lexmab_gym.wrappers import VectorLexRegret
+
+        wide = Instance.random(100_000, 1, seed=0)
+        agent = make_agent("random", wide)
+        used = int(re.search(r"VmSize:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
+        resource.setrlimit(resource.RLIMIT_AS, (used + 60_000_000,) * 2)
+        for call in (
+            lambda: simulate(wide, agent, horizon=1000, runs=20),
+            lambda: Instance.random(100_000, 100),
+            lambda: VectorLexRegret(gym.make_vec("LexBandit-v0", 1000, instance=wide)),
+            lambda: gym.make_vec("LexBandit-v0", 1000, instance=wide, render_mode="ansi"),
+        ):
+            try:
+                call()
+            except ValueError as error:
+                print(isinstance(error, MemoryError), error)
+    """
+    lines = run_python(code, tmp_path).splitlines()
+    assert len(lines) == 4
+    assert all(line.startswith("True There is not enough memory for") and ". Lower " in line for line in lines)
+
+
+def test_the_command_line_says_what_to_lower(lexmab, monkeypatch):
+    def too_large(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("lexmab_gym.running.worker.play", too_large)
+    status, _, err = lexmab("compare", "--agent", "random", "--horizon", 5)
+    assert (status, "Traceback" in err) == (2, False)
+    assert "not enough memory for the pull counts" in err.splitlines()[-1]

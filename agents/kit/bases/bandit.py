@@ -3,7 +3,9 @@
 import copy
 import functools
 import os
+import warnings
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self, cast
 
@@ -22,6 +24,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
 
 _LARGEST_REWARD = 100 * checks.MAX_MAGNITUDE  # The largest mean, plus any draw of the largest noise.
+_PATIENCE = 200  # Choices of an arm with no reward, before a warning.
 _FLOAT64 = np.dtype(np.float64)
 
 
@@ -50,8 +53,10 @@ class BanditAgent(Agent):
     _history: ClassVar[tuple[str, ...]] = ()
     """The fields of the state that `update` cannot rebuild from the tally. `save` stores them."""
     _tries_arms_in_order: ClassVar[bool] = False
+    _waits_for_every_arm: ClassVar[bool] = True
     _needs_rewards_in_range: ClassVar[bool] = False
 
+    @checks.within_memory("this agent", "Use fewer arms or objectives")
     def __init__(self, n_arms: int, n_objectives: int, seed: int | None, **parameters: Any) -> None:
         """A subclass passes on all of its parameters. Their clean values are in `_parameters`."""
         super().__init__(n_arms, n_objectives)
@@ -72,10 +77,36 @@ class BanditAgent(Agent):
         self._tally = new_tally(self.n_arms, self.n_objectives, first_arm)
         self._state = self._new_state()
         self._next_review, self._warned = 0, False
+        self._unanswered: Counter[int] | None = Counter() if self._waits_for_every_arm else None
 
     def act(self, observation: object = None) -> int:
         arm: int = self._compiled_act(self._tally, self._state, self._rng)
+        if self._unanswered is not None:
+            self._watch_for_silence(arm, self._unanswered)
         return arm
+
+    def _sample(self) -> int:
+        watched, self._unanswered = self._unanswered, None  # No reward is due.
+        try:
+            return self.act()
+        finally:
+            self._unanswered = watched
+
+    def _watch_for_silence(self, arm: int, unanswered: Counter[int]) -> None:
+        if not self._tally.untried[0]:
+            self._unanswered = None
+        elif self._tally.rounds[0] and not self._tally.counts[arm]:
+            unanswered[arm] += 1
+            if unanswered[arm] == _PATIENCE:
+                self._unanswered = None
+                others = sorted(each for each in unanswered if each != arm and not self._tally.counts[each])
+                also = f" So far there is none for arm {', '.join(map(str, others[:20]))} either." if others else ""
+                warnings.warn(
+                    f"Arm {arm} was chosen {_PATIENCE} times and has had no reward, while other arms have.{also} "
+                    "This agent keeps choosing an arm until it has one. Report a pull that never answers as the "
+                    "worst reward, or build the agent without that arm.",
+                    stacklevel=3,
+                )
 
     def observe(self, action: int, reward: ArrayLike) -> None:
         arms, rewards, vector = self._one_row

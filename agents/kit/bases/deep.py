@@ -44,7 +44,7 @@ class StableBaselinesAgent(Agent):
             weights: One per objective. Only their ratios matter.
             reward_range: (lowest, highest), or a pair per objective. (0, 1) unless `noise_scale` is given.
             noise_scale: The noise's standard deviation. With the range, it brings rewards to a scale near 1.
-            total_timesteps: The length of schedules, such as DQN's exploration. Training goes on past it.
+            total_timesteps: The length of schedules, such as DQN's exploration. Past it, they stay at their end.
             seed: For the network and its exploration.
             **options: Stable-Baselines3's own, such as `learning_rate`.
         """
@@ -59,8 +59,8 @@ class StableBaselinesAgent(Agent):
         self._parameters = {"weights": given, **assumptions, "total_timesteps": self._steps, **self._options}
         self._seed = np.random.SeedSequence().entropy
         self.reset(seed)
-        try:
-            self._started()
+        try:  # A silent trial. The real training starts on the thread that first asks for an arm.
+            _ = self._new_training(verbose=0, tensorboard_log=None).action
         except (AssertionError, TypeError, ValueError, IndexError, ZeroDivisionError) as error:
             raise InputError(f"Stable-Baselines3's {self._algorithm} refuses {options}: {error}") from error
 
@@ -72,14 +72,17 @@ class StableBaselinesAgent(Agent):
             raise checks.MissingExtraError(self._algorithm, "sb3") from None
         return getattr(stable_baselines3, self._algorithm)
 
+    def _new_training(self, **overrides: Any) -> "Training":
+        from lexmab_gym.agents.kit.training import Training
+
+        options = copy.deepcopy(self._options) | overrides
+        if isinstance(options.get("train_freq"), list):  # TOML and JSON have no tuples.
+            options["train_freq"] = tuple(options["train_freq"])
+        return Training(self._algorithm_class(), self.n_arms, self._seed % 2**32, self._steps, options)
+
     def _started(self) -> "Training":
         if self._training is None:
-            from lexmab_gym.agents.kit.training import Training
-
-            options = copy.deepcopy(self._options)
-            if isinstance(options.get("train_freq"), list):  # TOML and JSON have no tuples.
-                options["train_freq"] = tuple(options["train_freq"])
-            self._training = Training(self._algorithm_class(), self.n_arms, self._seed % 2**32, self._steps, options)
+            self._training = self._new_training()
         return self._training
 
     def reset(self, seed: int | None = None) -> None:
@@ -95,6 +98,7 @@ class StableBaselinesAgent(Agent):
     def observe(self, action: int, reward: ArrayLike) -> None:
         arm = checks.arm_index(action, self.n_arms)
         vector = checks.per_objective("reward", reward, self.n_objectives, broadcast=False)
+        self._started().refuse_other_threads()
         if arm != self.act():
             raise InputError(
                 f"{self._algorithm} learns only from its own last choice, arm {self.act()}, not arm {arm}. "
