@@ -56,7 +56,7 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
-    for path in re.findall(r"\b(?:agents|benchmarks|examples|lexmab_gym|tests)/[\w/.]*\w", text):
+    for path in re.findall(r"\b(?:agents|benchmarks|examples|lexmab_gym|tests)/[\w/.-]*\w", text):
         assert (ROOT / path).exists()
 
 

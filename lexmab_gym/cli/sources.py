@@ -2,7 +2,6 @@
 
 import dataclasses
 import shlex
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -90,10 +89,9 @@ class Sources:
             )
         if table.objective_names and not (table.arm_names or objectives):
             first = table.objective_names[0]
-            warnings.warn(
+            checks.warn(
                 f"No column of {name} names the arms, so {first!r} is the first objective. If it does name them, "
-                f"give --arm {shlex.quote(first)}.",
-                stacklevel=1,
+                f"give --arm {shlex.quote(first)}."
             )
         noise = "bernoulli" if scale is None else "gaussian"
         instance = Instance(

@@ -6,6 +6,7 @@ import functools
 import inspect
 import reprlib
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ParamSpec, TypeVar
@@ -60,6 +61,14 @@ def within_memory(what: str, fix: str) -> Iterator[None]:
         raise
     except MemoryError:
         raise TooLargeError(f"There is not enough memory for {what}. {fix}.") from None
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Point at the user's own line, however deep the call."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith(("lexmab_gym.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def unknown(what: str, name: object, known: Iterable[str], hint: str = "") -> str:

@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -69,7 +68,6 @@ def _refuse_identifiers(columns: Sequence[Column], arms: int, rows: int) -> None
 def _warn_of_lookalikes(names: list[str]) -> None:
     uses = Counter(map(folded, names))
     if alike := [name for name in names if uses[folded(name)] > 1]:
-        warnings.warn(
-            f"These differ only in case or spacing, and count as separate arms: {', '.join(map(repr, alike[:10]))}.",
-            stacklevel=2,
+        checks.warn(
+            f"These differ only in case or spacing, and count as separate arms: {', '.join(map(repr, alike[:10]))}."
         )

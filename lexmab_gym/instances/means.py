@@ -1,6 +1,5 @@
 """Read a small table of means: a row per arm and a column per objective."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -48,7 +47,7 @@ def read_means(path: Path, arm: Sequence[str], objectives: Sequence[str], option
         reader = NumberReader(columns, table.row_numbers, delimiter, options.decimal)
         means = np.column_stack([reader.read(column) for column in columns])
         if len(labels) > 1 and is_summary(labels[-1]):
-            warnings.warn(f"The last row, {labels.pop()!r}, sums up the others and was left out.", stacklevel=2)
+            checks.warn(f"The last row, {labels.pop()!r}, sums up the others and was left out.")
             means = means[:-1]
         for row, i in np.argwhere(np.isnan(means)):
             raise InputError(
@@ -82,7 +81,7 @@ def _roles(
     if objectives:
         return label_places, [_choice(titles, spec) for spec in objectives]
     if skipped := [titles[place] or str(place + 1) for place in text if place not in label_places]:
-        warnings.warn(f"These columns hold no numbers, and were left out: {', '.join(skipped)}.", stacklevel=2)
+        checks.warn(f"These columns hold no numbers, and were left out: {', '.join(skipped)}.")
     chosen = [_Choice(titles[place], place) for place in used if place not in label_places + text]
     if not chosen:
         raise InputError("It has no column of means. Give a row per arm and a column per objective.")

@@ -1,7 +1,6 @@
 """Turn a log with a row per observation into each arm's rewards."""
 
 import hashlib
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -69,7 +68,7 @@ def _usable_rows(
     label = _cell(table.columns[0], len(arms) - 1)
     if is_summary(label) and len(arms) > len(names) and (arms[-1] == NO_ARM or (arms == arms[-1]).sum() == 1):
         data[-1] = False
-        warnings.warn(f"Row {table.row_numbers[-1]:,}, {label!r}, sums up the others and was left out.", stacklevel=2)
+        checks.warn(f"Row {table.row_numbers[-1]:,}, {label!r}, sums up the others and was left out.")
     faulty = data & ((arms == NO_ARM) | np.isnan(rewards).any(axis=1))
     usable: Bools = data & ~faulty
     if faulty.any() and not (drop_missing and usable.any()):
@@ -78,7 +77,7 @@ def _usable_rows(
         lost, had = (np.bincount(arms[rows] + 1, minlength=len(names) + 1) for rows in (faulty, data))
         losses = [f"{name} lost {lost[arm]:,} of {had[arm]:,}" for arm, name in enumerate(names, start=1) if had[arm]]
         losses += [f"{lost[0]:,} had no arm"] * bool(lost[0])
-        warnings.warn(f"Dropped {faulty.sum():,} of {data.sum():,} rows: {'; '.join(losses)}.", stacklevel=2)
+        checks.warn(f"Dropped {faulty.sum():,} of {data.sum():,} rows: {'; '.join(losses)}.")
     return usable
 
 

@@ -5,13 +5,13 @@ import dataclasses
 import itertools
 import re
 import shutil
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import filelock
 import numpy as np
 
+from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.files import PARTIAL, refuse_to_overwrite
 from lexmab_gym.instances.instance import Instance
@@ -126,9 +126,8 @@ def _free_name(agent: AgentEntry, fellows: list[AgentEntry]) -> str:
 def _with_versions(earlier: list[dict[str, str]], now: dict[str, str]) -> list[dict[str, str]]:
     changed = sorted({name for old in earlier for name in old.keys() & now.keys() if old[name] != now[name]})
     if changed:
-        warnings.warn(
+        checks.warn(
             f"Not all stored runs were made with this version of {', '.join(changed)}. They are kept; "
-            "--overwrite computes them again.",
-            stacklevel=2,
+            "--overwrite computes them again."
         )
     return earlier if now in earlier else [*earlier, now]

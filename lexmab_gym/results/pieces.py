@@ -2,12 +2,12 @@
 
 import functools
 import io
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Bools, InputError, Ints
 from lexmab_gym.common.files import write_atomically
 from lexmab_gym.results.result import MAX_RUNS, run_seeds
@@ -61,7 +61,7 @@ def read_pieces(folder: Path, expected: Expected, *, remove_damaged: bool) -> Ru
                 continue
             if not remove_damaged:
                 raise InputError(f"{path} is damaged: {fault}. {outcome}.")
-        warnings.warn(f"{path} is damaged ({fault}). {outcome}.", stacklevel=2)
+        checks.warn(f"{path} is damaged ({fault}). {outcome}.")
         if remove_damaged:
             path.unlink()
     together = Runs._make(map(np.concatenate, zip(*pieces, strict=True)))

@@ -1,6 +1,5 @@
 """Open a result folder."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -69,5 +68,5 @@ def read_folder(folder: Path) -> Contents:
         if len(result.runs) < agent.runs
     ]
     if unfinished:
-        warnings.warn(f"{folder} is unfinished: {'; '.join(unfinished)}.", stacklevel=4)
+        checks.warn(f"{folder} is unfinished: {'; '.join(unfinished)}.")
     return Contents(manifest, [result for result in results if len(result.runs)], unfinished)

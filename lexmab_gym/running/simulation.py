@@ -1,7 +1,6 @@
 """`simulate`, and the seeds and checkpoints that define an experiment."""
 
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -111,7 +110,7 @@ def priors_of(agent: Any) -> dict[str, Any]:
 def warn_of_wrong_prior(result: Result, doubted_runs: int) -> None:
     if doubted_runs:
         where = f"{result.agent}, in {doubted_runs:,} of {len(result.runs):,} runs"
-        warnings.warn(f"{where}: {complaint(result.priors)}", PriorWarning, stacklevel=5)
+        checks.warn(f"{where}: {complaint(result.priors)}", PriorWarning)
 
 
 def checked_runs(runs: Any, counts_per_run: int) -> int:

@@ -7,7 +7,6 @@ import inspect
 import json
 import platform
 import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -88,7 +87,7 @@ class Comparison:
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
         entry = AgentEntry(digest, index, spec.name, spec.algorithm, _as_json(parameters), priors, self._runs)
         if twin := next((other for other in wanted.agents if other.id == digest), None):
-            warnings.warn(f"{spec.name} is the same agent as {twin.name}, and runs once.", stacklevel=2)
+            checks.warn(f"{spec.name} is the same agent as {twin.name}, and runs once.")
         else:
             wanted.agents.append(entry)
             self._agents.append(agent)

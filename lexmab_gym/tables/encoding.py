@@ -5,10 +5,10 @@ import gzip
 import io
 import itertools
 import re
-import warnings
 from pathlib import Path
 from typing import TextIO
 
+from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.tables.table import refuse_oversize
 
@@ -107,9 +107,8 @@ def _code_page(lines: list[bytes], head: bytes, names: list[str]) -> str:
         raise InputError("It is neither UTF-8 nor a Windows code page. Name its encoding with --encoding (encoding=).")
     # A few words fit several code pages about equally well. The more common one is taken.
     page = next(page for page in pages if doubt.get(page, 9) <= min(doubt.values()) + 0.05)
-    warnings.warn(
+    checks.warn(
         f"The file is not UTF-8, and was read as {page}. If {words.decode(page, 'replace')[:60]!r} looks wrong, "
-        "name the encoding with --encoding (encoding=).",
-        stacklevel=2,
+        "name the encoding with --encoding (encoding=)."
     )
     return page

@@ -1,7 +1,6 @@
 """From rows of text, as delimited files and workbooks give them, to columns."""
 
 import itertools
-import warnings
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
@@ -9,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.text import counted
 from lexmab_gym.tables.table import Cells, Column, Columns, Request, count_found, locate
@@ -69,7 +69,7 @@ class Collector:
 
     def columns(self) -> Columns:
         if self._doubt:
-            warnings.warn(self._doubt, stacklevel=2)
+            checks.warn(self._doubt)
         columns = [Column(name, pa.chunked_array(self._chunks[place], pa.string())) for name, place in self._found]
         return Columns(columns, np.concatenate(self._row_numbers), self._delimiter)
 

@@ -3,7 +3,6 @@
 import copy
 import functools
 import os
-import warnings
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -101,11 +100,10 @@ class BanditAgent(Agent):
                 self._unanswered = None
                 others = sorted(each for each in unanswered if each != arm and not self._tally.counts[each])
                 also = f" So far there is none for arm {', '.join(map(str, others[:20]))} either." if others else ""
-                warnings.warn(
+                checks.warn(
                     f"Arm {arm} was chosen {_PATIENCE} times and has had no reward, while other arms have.{also} "
                     "This agent keeps choosing an arm until it has one. Report a pull that never answers as the "
-                    "worst reward, or build the agent without that arm.",
-                    stacklevel=3,
+                    "worst reward, or build the agent without that arm."
                 )
 
     def observe(self, action: int, reward: ArrayLike) -> None:

@@ -1,7 +1,6 @@
 """Agents that are told where the best arm's means lie, and that say so when the data disagree."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.noise import divergence
 from lexmab_gym.agents.kit.tally import Tally
+from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, Ints
 
 _FALSE_ALARM = 1e-5
@@ -77,4 +77,4 @@ class InformedAgent(BanditAgent):
     def _review(self) -> None:
         if not self._warned and self.prior_is_ruled_out():
             self._warned = True
-            warnings.warn(complaint(self.priors), PriorWarning, stacklevel=4)
+            checks.warn(complaint(self.priors), PriorWarning)
