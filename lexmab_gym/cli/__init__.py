@@ -11,6 +11,7 @@ import typer
 from lexmab_gym.cli import display
 from lexmab_gym.cli.compare import compare
 from lexmab_gym.cli.listing import list_all
+from lexmab_gym.cli.options import OnceEach
 from lexmab_gym.cli.report import report
 from lexmab_gym.cli.reproduce import reproduce
 from lexmab_gym.common.checks import InputError, within_memory
@@ -25,10 +26,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(compare)
-app.command()(reproduce)
-app.command()(report)
-app.command("list")(list_all)
+app.command(cls=OnceEach)(compare)
+app.command(cls=OnceEach)(reproduce)
+app.command(cls=OnceEach)(report)
+app.command("list", cls=OnceEach)(list_all)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -7,6 +7,7 @@ import shlex
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import typer
 from typer import Option
 
@@ -63,7 +64,7 @@ def _introduce(instance: Instance) -> None:
     display.say(f"{instance.name}: {instance.about()}")
     if instance.name not in catalog.BUILT_IN:
         display.show(instance_table(instance))
-    for finding in findings(instance):
+    for finding in (*instance.origin.notes, *findings(instance)):
         display.say(finding)
     display.say()
 
@@ -108,7 +109,7 @@ def _conclude(outcome: "Outcome", say: Callable[[str], None]) -> None:
 
 
 def _instance_json(instance: Instance) -> dict[str, Any]:
-    described = {
+    described: dict[str, Any] = {
         "name": instance.name,
         "arms": instance.arm_names,
         "objectives": instance.objective_names,
@@ -116,9 +117,13 @@ def _instance_json(instance: Instance) -> dict[str, Any]:
         "optimal_arms": instance.optimal_arms,
         "tolerance": instance.tolerance,
         "minimized": instance.origin.minimized,
+        "units": instance.origin.units or [""] * instance.n_objectives,
     }
     log = instance.origin.log
-    return dict(checks.plain(described | ({"rows": log.rows} if log else {})))
+    if log is not None:
+        samples = np.tile(log.rows[:, None], instance.n_objectives) if log.samples is None else log.samples
+        described |= {"rows": log.rows, "samples": samples}
+    return dict(checks.plain(described))
 
 
 def _as_json(board: "Scoreboard") -> dict[str, Any]:

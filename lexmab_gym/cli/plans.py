@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from lexmab_gym.cli.options import Jobs, Seed, count, number_list
+from lexmab_gym.cli.options import Jobs, Seed, count, per_objective
 from lexmab_gym.studies.plan import Plan, Venue
 
 
@@ -25,12 +25,12 @@ class PlanOptions:
         str | None, Option(help="priority-based (the default), priority-free or satisficing.", metavar="KIND")
     ] = None
     thresholds: Annotated[
-        str | None, Option(help="Means that are good enough. Reports satisficing regret.", metavar="X,Y")
+        list[str] | None, Option(help="Means that are good enough. Reports satisficing regret.", metavar="X,Y")
     ] = None
 
     def read(self) -> Plan:
         size = count("--horizon", self.horizon), count("--runs", self.runs)
-        return Plan(self.agent or [], *size, self.seed, self.regret, number_list("--thresholds", self.thresholds))
+        return Plan(self.agent or [], *size, self.seed, self.regret, per_objective("--thresholds", self.thresholds))
 
 
 @dataclasses.dataclass

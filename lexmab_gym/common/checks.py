@@ -71,10 +71,10 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def unknown(what: str, name: object, known: Iterable[str], hint: str = "") -> str:
+def unknown(what: str, name: object, known: Iterable[str], hint: str = "", *, guess: bool = True) -> str:
     """A message for a name that does not exist, with `hint` or else the nearest that does."""
     by_folded = {option.casefold(): option for option in known}
-    if not hint and (nearest := difflib.get_close_matches(str(name).casefold(), by_folded, n=1)):
+    if guess and not hint and (nearest := difflib.get_close_matches(str(name).casefold(), by_folded, n=1)):
         hint = f" Did you mean {by_folded[nearest[0]]!r}?"
     listed = ", ".join(list(by_folded.values())[:60]) + (", ..." if len(by_folded) > 60 else "")
     options = f"Choose from: {listed}." if by_folded else "There are none to give."

@@ -1,7 +1,7 @@
 """Keep users' names as plain text in terminals, spreadsheets and documents."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -41,6 +41,10 @@ def for_latex(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], between: str = ", ", most: int = 10) -> str:
+    return between.join(names[:most]) + (f"{between}and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def figure(value: float) -> str:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from lexmab_gym.common.text import counted
 from lexmab_gym.instances import catalog, priority, rewards
 from lexmab_gym.instances.summary import LogSummary, checked_summary
 
+if TYPE_CHECKING:
+    from lexmab_gym.instances.reading import Reading
+
 REGRET_KINDS = ("priority-based", "priority-free", "satisficing")
 
 
@@ -22,6 +25,10 @@ class Origin(NamedTuple):
     minimized: tuple[bool, ...]
     """For each objective, whether it comes from a column in which lower is better."""
     log: LogSummary | None = None
+    units: tuple[str, ...] = ()
+    """For each objective, if any has one."""
+    notes: tuple[str, ...] = ()
+    """What reading the table passed over."""
 
 
 class Instance:
@@ -118,18 +125,20 @@ class Instance:
 
     @classmethod
     @checks.spellchecked
-    @checks.within_memory("this table", "Keep only the columns that you need, or a random sample of the rows")
     def from_log(
         cls,
         source: Any,
         *,
-        arm: str | Sequence[str],
+        arm: str | Sequence[str] | None = None,
         objectives: str | Sequence[str],
         tolerance: ArrayLike = 0,
+        case: str | Sequence[str] | None = None,
+        arms: str | Sequence[str] | None = None,
         drop_missing: bool = False,
+        skip_missing: bool = False,
         encoding: str | None = None,
         decimal: str | None = None,
-        sheet: str | None = None,
+        sheet: str | Sequence[str] | None = None,
     ) -> Self:
         """Replay logged outcomes: a pull draws one of the arm's rows, and the truth is the arm's average.
 
@@ -139,23 +148,43 @@ class Instance:
         standard deviation within an arm.
 
         Args:
-            source: The path of delimited text (gzipped or not), xlsx or Parquet; or a data frame.
-            arm: The column that says which arm a row belongs to, or several that say so together.
+            source: The path of delimited text, JSON, JSON Lines or ARFF (gzipped or not), xlsx or Parquet; or a
+                data frame; or a list of these, which are stacked.
+            arm: The column that says which arm a row belongs to, or several that say so together. "@file" and
+                "@sheet" stand for the file's stem and the sheet's name. Leave it out if each arm has columns of its
+                own, and write "{arm}" in the objectives.
             objectives: In order of priority. Each is "COLUMN" or "max:COLUMN", "min:COLUMN" (the reward is
-                its negative), or "COLUMN=VALUE" (1 where that holds).
+                its negative), "COLUMN=VALUE" (1 where that holds), or "COLUMN/COLUMN" (a sum over a sum).
             tolerance: As for `Instance`, in the columns' own units.
+            case: The column that names the case on which arms were tried. It is never an arm.
+            arms: Only these arms.
             drop_missing: Leave out rows with a missing or unreadable cell, and warn of how many.
+            skip_missing: Leave such a cell out of its own objective alone.
             encoding: That of a text file, such as "cp1252". Default: detected.
             decimal: The decimal mark, "." or ",". Default: detected.
-            sheet: The sheet of a workbook. Default: the one that has the columns.
+            sheet: The sheet of a workbook, or several to stack. Default: the one that has the columns.
         """
-        from lexmab_gym.instances.replay import read_log  # PyArrow is slow to import.
-        from lexmab_gym.tables.table import ReadOptions
+        from lexmab_gym.instances.reading import Reading  # PyArrow is slow to import.
 
-        log = read_log(source, arm, objectives, ReadOptions(encoding, decimal, sheet), drop_missing)
-        source = rewards.replay(log.rewards, log.summary.rows)
-        instance = cls._of_log(log.summary, source, log.means, log.arm_names, log.objective_names, tolerance)
-        return instance.labelled(log.name, log.minimized)
+        gaps: dict[str, Any] = {"drop_missing": drop_missing, "skip_missing": skip_missing}
+        text: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
+        return cls.replaying(
+            source, Reading.of(arm=arm, objectives=objectives, case=case, arms=arms, **gaps, **text), tolerance
+        )
+
+    @classmethod
+    @checks.within_memory("this table", "Keep only the columns that you need, or a random sample of the rows")
+    def replaying(cls, source: Any, reading: "Reading", tolerance: ArrayLike) -> Self:
+        """`from_log`, as a door for those who already have a `Reading`."""
+        from lexmab_gym.instances.observations import read_observations
+        from lexmab_gym.instances.replay import replay
+
+        slack = checks.positive("tolerance", tolerance, len(reading.objectives), or_zero=True)
+        seen = read_observations(source, reading)
+        means, summary, payer = replay(seen, slack)
+        priority.warn_of_one_tolerance(tolerance, means, seen.objective_names)
+        instance = cls._of_log(summary, payer, means, seen.arm_names, seen.objective_names, slack)
+        return instance.labelled(seen.name, minimized=seen.minimized, units=seen.units, notes=tuple(seen.notes))
 
     @classmethod
     def _of_log(
@@ -240,18 +269,16 @@ class Instance:
             )
         return self._source
 
-    def labelled(self, name: str | None, minimized: Sequence[bool] | None = None) -> Self:
-        """The same bandit under a name, and with the directions of the columns that it came from."""
-        origin = self.origin if minimized is None else self.origin._replace(minimized=tuple(map(bool, minimized)))
+    def labelled(self, name: str | None, **origin: Any) -> Self:
+        """The same bandit under a name, and with these fields of its `Origin`."""
         twin: Self = copy.copy(self)
-        twin._set(name=name, origin=origin)
+        twin._set(name=name, origin=self.origin._replace(**origin))
         return twin
 
     def definition(self) -> dict[str, Any]:
         """What makes this instance the one it is, in the types that JSON has."""
         fields = ("means", "noise", "noise_scale", "correlation", "tolerance", "arm_names", "objective_names")
-        minimized, log = self.origin
-        origin = {"minimized": minimized, "log": log and log._asdict()}
+        origin = {"minimized": self.origin.minimized, "log": self.origin.log and self.origin.log.record()}
         return dict(checks.plain({field: getattr(self, field) for field in fields} | origin))
 
     @classmethod
@@ -264,7 +291,7 @@ class Instance:
             scale = None if record["noise"] == "bernoulli" else record["noise_scale"]
             instance = cls(**shared, noise=record["noise"], noise_scale=scale, correlation=record["correlation"])
         minimized = checks.per_objective("minimized", record["minimized"], instance.n_objectives)
-        return instance.labelled(None, minimized.tolist())
+        return instance.labelled(None, minimized=tuple(map(bool, minimized)))
 
     def flipped(self, values: Floats) -> Floats:
         """From rewards to the units of the user's table, or back."""

@@ -1,117 +1,140 @@
-"""Read a small table of means: a row per arm and a column per objective."""
+"""Read a table of means: a row per arm and a column per objective."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import NamedTuple
+import re
+import shlex
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import Floats, InputError
-from lexmab_gym.instances.arms import is_summary
-from lexmab_gym.instances.objectives import readings
-from lexmab_gym.tables.numbers import NumberReader, as_text, looks_like_number
-from lexmab_gym.tables.records import HEADER_DEPTH, Record, collect, filled
-from lexmab_gym.tables.source import blaming, read_records
-from lexmab_gym.tables.table import Columns, ReadOptions, folded, locate, tidy
+from lexmab_gym.common.checks import InputError
+from lexmab_gym.common.text import listed
+from lexmab_gym.instances import priority
+from lexmab_gym.instances.arms import arms_of
+from lexmab_gym.instances.instance import Instance, flipped
+from lexmab_gym.instances.objectives import Objective, names_of
+from lexmab_gym.instances.observations import Observations, grouped, rows_of, sift
+from lexmab_gym.instances.reading import Reading
+from lexmab_gym.instances.wide import is_identifier
+from lexmab_gym.tables.header import NAME_TITLES
+from lexmab_gym.tables.names import ABSENT, folded, places_of, tidy
+from lexmab_gym.tables.numbers import looks_like_number
+from lexmab_gym.tables.stack import Field, Stack
 
-_NAME_COLUMNS = ("", "arm", "name", "id", "arm name", "arm_name", "arm_id", "variant", "treatment", "dose")
-
-
-class Means(NamedTuple):
-    means: Floats
-    """As the file has them."""
-    arm_names: list[str] | None
-    objective_names: list[str] | None
-    minimized: tuple[bool, ...]
+_INDEX = re.compile(r"unnamed: \d+|index|level_\d|__index_level_\d__")
 
 
-class _Choice(NamedTuple):
-    name: str
-    place: int
-    minimized: bool = False
-
-
-def read_means(path: Path, arm: Sequence[str], objectives: Sequence[str], options: ReadOptions) -> Means:
+def read_means(source: Any, reading: Reading) -> Observations:
     """By default the first column of text names the arms, and every column of numbers is an objective."""
-    with blaming(path):
-        records, delimiter = read_records(path, options)
-        header, start = _split(records)
-        table = _all_columns(header, records, start, delimiter)
-        titles = [tidy(title) for title in header or [""] * len(table.columns)]
-        cells = [as_text(column).to_pylist() for column in table.columns]
-        label_places, chosen = _roles(titles, cells, arm, objectives)
-        labels = ["/".join(map(tidy, parts)) for parts in zip(*(cells[place] for place in label_places), strict=True)]
-
-        columns = [table.columns[place]._replace(name=name or str(place + 1)) for name, place, _ in chosen]
-        reader = NumberReader(columns, table.row_numbers, delimiter, options.decimal)
-        means = np.column_stack([reader.read(column) for column in columns])
-        if len(labels) > 1 and is_summary(labels[-1]):
-            checks.warn(f"The last row, {labels.pop()!r}, sums up the others and was left out.")
-            means = means[:-1]
-        for row, i in np.argwhere(np.isnan(means)):
-            raise InputError(
-                f"Row {table.row_numbers[row]:,}, column {columns[i].name!r}: {columns[i].cells[row].as_py()!r} is not "
-                "a number. Correct it, or choose columns with --arm and --objective."
-            )
-        if "" in labels:
-            raise InputError(f"Row {table.row_numbers[labels.index('')]:,} has no arm's name. Give it one.")
-        if len(set(labels)) < len(labels):
-            raise InputError("An arm has several rows. For a log with a row per observation, use --data.")
-        names = [choice.name for choice in chosen]
-        minimized = tuple(choice.minimized for choice in chosen)
-        return Means(means + 0.0, labels or None, names if all(names) else None, minimized)
-
-
-def _roles(
-    titles: Record, cells: list[list[str]], arm: Sequence[str], objectives: Sequence[str]
-) -> tuple[list[int], list[_Choice]]:
-    """The columns that name the arms, and the objectives."""
-    used = [place for place, title in enumerate(titles) if title or any(cells[place])]
-    text = [place for place in used if not any(map(looks_like_number, cells[place][:100]))]
-    first = used[0]
-    if arm:
-        label_places = [locate(titles, [name])[1] for name in arm]
-    elif any(titles) and folded(titles[first]) in _NAME_COLUMNS:
-        label_places = [first]
+    stack = reading.stack(source)
+    size, goals = sum(stack.sizes), reading.goals(stack.header)
+    if size > checks.MAX_ARMS:
+        raise InputError(
+            f"{stack.name} has {size:,} rows, and the limit is {checks.MAX_ARMS:,} arms. For a log, use --data."
+        )
+    for goal in goals:
+        if goal.value is not None:
+            raise InputError(f"{goal.name!r} counts rows, which a table of means does not have. For a log, use --data.")
+    columns = _Columns(
+        stack, {place for goal in goals for name in goal.columns for place in places_of(stack.header, name)}
+    )
+    labels = list(map(stack.field, reading.arm)) or columns.labels()
+    if goals:
+        names, fields = names_of(goals, reading.objectives), [list(map(stack.field, goal.columns)) for goal in goals]
     else:
-        named = [place for place in used if titles[place] and folded(titles[place]) in _NAME_COLUMNS]
-        mostly_text = [first] * (2 * sum(map(looks_like_number, cells[first][:100])) <= len(cells[first][:100]))
-        label_places = (named or mostly_text or text)[:1]
-    if objectives:
-        return label_places, [_choice(titles, spec) for spec in objectives]
-    if skipped := [titles[place] or str(place + 1) for place in text if place not in label_places]:
-        checks.warn(f"These columns hold no numbers, and were left out: {', '.join(skipped)}.")
-    chosen = [_Choice(titles[place], place) for place in used if place not in label_places + text]
-    if not chosen:
-        raise InputError("It has no column of means. Give a row per arm and a column per objective.")
-    return label_places, chosen
+        fields = [[field] for field in columns.objectives(labels)]
+        names = [field.name for [field] in fields]
+        names = names if all(names) else list(checks.names("objective", None, len(names)))
+        goals = [Objective(name, False, (name,)) for name in checks.names("objective", names, len(names))]
+    arms = (
+        arms_of(labels, of_means=True)
+        if labels
+        else ([f"arm {row}" for row in range(size)], np.arange(size, dtype=np.int32))
+    )
+    rows = rows_of(stack, *arms, labels, names, goals, fields)
+    sift(stack, rows, reading)
+    for arm in np.flatnonzero(rows.count(rows.kept) > 1):
+        raise InputError(
+            f"{stack.name}: The arm {rows.names[arm]!r} has several rows. For a log with a row per observation, use "
+            "--data. If other columns tell the arms apart, name them with --arm."
+        )
+    if not reading.objectives and fields[0][0].name:
+        first = rows.outcomes[0]
+        if not labels:
+            checks.warn(
+                f"No column of {stack.name} names the arms, so {first.name!r} is the first objective. If it does name "
+                f"them, give --arm {shlex.quote(first.name)}."
+            )
+        elif odd := [each.name for each in rows.outcomes if is_identifier(each.name, each.columns[0])]:
+            checks.warn(f"{listed(odd)} was taken as an objective, but looks like an ID. Choose with --objective.")
+    return grouped(stack, rows, None)
 
 
-def _split(records: list[Record]) -> tuple[Record | None, int]:
-    """The header, if there is one, and the index of the first row of means."""
-    checks.whole_number("The number of rows", sum(map(any, records)), 0, checks.MAX_ARMS + HEADER_DEPTH)
-    widths = [filled(record) for record in records]
-    usual = max(sorted(set(widths) - {0}, reverse=True), key=widths.count, default=0)
-    # Titles and notes are narrower than the table, and a header has few numbers.
-    wide = [index for index, width in enumerate(widths[:HEADER_DEPTH]) if width >= max(usual - 1, 1)]
-    for start in wide:
-        cells = [cell for cell in records[start] if cell.strip()]
-        if widths[start] >= min(usual, 2) and 3 * sum(map(looks_like_number, cells)) >= len(cells):
-            above = [records[index] for index in reversed(wide) if index < start and len(records[index]) >= usual]
-            # A row of units can stand between the header and the means.
-            return max(above[:2], key=lambda row: sum(cell.strip()[:1].isalpha() for cell in row), default=None), start
-    raise InputError("It has no row of numbers. Give a row per arm and a column per objective; for a log, use --data.")
+def instance_of_means(seen: Observations, tolerance: ArrayLike, noise_scale: ArrayLike | None) -> Instance:
+    means = seen.values + 0.0
+    for i, below in seen.denominators.items():
+        for arm in np.flatnonzero(below == 0):
+            raise InputError(f"The arm {seen.arm_names[arm]!r} has no {seen.objective_names[i]}, as that divides by 0.")
+        means[:, i] /= below
+    if noise_scale is None and not np.all((means >= 0) & (means <= 1)):
+        raise InputError(
+            f"The means in {seen.name} are not all between 0 and 1, so they are no Bernoulli rates. Give "
+            "--noise-scale, the standard deviation of Gaussian noise; or, if the first column names the "
+            "arms, --arm COLUMN. For a log with a row per observation, use --data."
+        )
+    noise = "bernoulli" if noise_scale is None else "gaussian"
+    instance = Instance(
+        flipped(means, seen.minimized, noise),
+        noise=noise,
+        noise_scale=noise_scale,
+        tolerance=tolerance,
+        arm_names=seen.arm_names,
+        objective_names=seen.objective_names,
+    )
+    priority.warn_of_one_tolerance(tolerance, instance.means, instance.objective_names)
+    return instance.labelled(seen.name, minimized=seen.minimized, units=seen.units, notes=tuple(seen.notes))
 
 
-def _all_columns(header: Record | None, records: list[Record], start: int, delimiter: str | None) -> Columns:
-    places = [f"column {place + 1}" for place in range(len(header or records[start]))]
-    return collect(places, iter(records[start:]), start + 1, [[place] for place in places], delimiter)
+class _Columns:
+    """The roles of the columns that were not named."""
 
+    def __init__(self, stack: Stack, taken: set[int]) -> None:
+        self._stack, first = stack, stack.tables[0]
+        self._fields: list[Field] = []
+        self._share: list[float] = []
+        """Of each one's cells that hold something, those that are numbers."""
+        self._index: list[Field] = []
+        for place in sorted(first.columns.keys() - taken):
+            title = tidy(first.header[place])
+            field = (
+                stack.field(title)
+                if title
+                else Field("", [(t, t.columns[place]) for t in stack.tables if place in t.columns])
+            )
+            cells = [cell for cell in field.encoded()[0][:100].to_pylist() if folded(cell) not in ABSENT]
+            share = float(np.mean(list(map(looks_like_number, cells)))) if cells else 0
+            if share == 1 and (place in first.index or _INDEX.fullmatch(folded(title))):
+                self._index.append(field)
+            elif (title or cells) and len(field.parts) == len(stack.tables):
+                self._fields.append(field)
+                self._share.append(share)
 
-def _choice(titles: Record, spec: str) -> _Choice:
-    name, place = locate(titles, list(readings(spec)))
-    goal = readings(spec)[name]
-    if goal.value is not None:
-        raise InputError(f"{spec!r} counts rows, which a table of means does not have. For a log, use --data.")
-    return _Choice(goal.name, place, goal.minimized)
+    def labels(self) -> list[Field]:
+        pairs, has_header = list(zip(self._fields, self._share, strict=True)), any(self._stack.header)
+        named = [f for f, _ in pairs if folded(f.name) in NAME_TITLES and (f.name or (has_header and f is pairs[0][0]))]
+        mostly_text = [field for field, share in pairs[:1] if share <= 0.5]
+        indexes = [field for field in self._index if not _INDEX.fullmatch(folded(field.name))]
+        return (named or mostly_text or [field for field, share in pairs if not share] or indexes)[:1]
+
+    def objectives(self, labels: list[Field]) -> list[Field]:
+        used = [field.parts[0][1] for field in labels]
+        pairs = [pair for pair in zip(self._fields, self._share, strict=True) if pair[0].parts[0][1] not in used]
+        if text := [field.name or "one with no title" for field, share in pairs if not share]:
+            checks.warn(f"These columns hold no numbers, and were left out: {listed(text)}.")
+        if not (numeric := [field for field, share in pairs if share]):
+            raise InputError(
+                f"{self._stack.name}: It has no column of means. Give a row per arm and a column per objective; for "
+                "a log, use --data."
+            )
+        return numeric

@@ -1,79 +1,130 @@
-"""COLUMN, max:COLUMN, min:COLUMN and COLUMN=VALUE."""
+"""COLUMN, min:COLUMN, COLUMN=VALUE and COLUMN/COLUMN."""
 
+import difflib
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
-from lexmab_gym.tables.numbers import as_text
-from lexmab_gym.tables.table import Column, folded
+from lexmab_gym.common.text import listed
+from lexmab_gym.tables.names import ABSENT, folded
+from lexmab_gym.tables.numbers import INFINITY
+from lexmab_gym.tables.stack import Field
 
-_ABSENT = ("", "na", "n/a", "#n/a", "nan", "null")
+ARM = "{arm}"
+
+_MISSING = ABSENT - {"none"} | {"#n/a"}  # Beside other answers, "none" is one too.
+_NO_EVENT = ("-", "0", "false", "no", "ok", "nil", "no error")
+_SYNONYMS = (
+    {"ok", "pass", "passed", "success", "succeeded", "successful", "solved", "done", "completed", "correct", "1"},
+    {"fail", "failed", "failure", "error"},
+    {"died", "dead", "death", "deceased"},
+    {"timeout", "timed out", "to", "tle"},
+)
 
 
 class Objective(NamedTuple):
     name: str
     minimized: bool
-    value: str | None
+    columns: tuple[str, ...]
+    """One, or the two of a ratio."""
+    value: str | None = None
     """If given, the outcome is 1 where the column has this value."""
 
 
-def as_list(what: str, given: Any) -> list[str]:
-    names = [given] if isinstance(given, str | int) else given
-    if (
-        not hasattr(names, "__len__")
-        or isinstance(names, set)
-        or not len(names)
-        or not all(str(name).strip() for name in names)
-    ):
-        raise InputError(f"{what} must be a column's name or a list of them, got {given!r}.")
-    return [str(name).strip() for name in names]
-
-
-def readings(spec: str) -> dict[str, Objective]:
-    """By the column that each would need. A column's own name may hold a colon or an equals sign."""
-    found = {spec: Objective(spec, False, None)}
+def readings(spec: str) -> list[Objective]:
+    """The likeliest first. A column's own name may hold a colon, an equals sign or a slash."""
     direction, rest = match.groups() if (match := re.fullmatch(r"(?is)(min|max)\s*:\s*(.+)", spec)) else ("max", spec)
-    plain = found[rest] = Objective(rest, direction.lower() == "min", None)
-    for equals in reversed(list(re.finditer("(?<!^)=", rest))):
-        found[rest[: equals.start()].strip()] = plain._replace(value=rest[equals.end() :].strip())
+    minimized = direction.lower() == "min"
+    found = [Objective(spec, False, (spec,))] * (rest != spec) + [Objective(rest, minimized, (rest,))]
+    for sign in reversed(list(re.finditer("(?<!^)=", rest))):
+        found.append(Objective(rest, minimized, (rest[: sign.start()].strip(),), rest[sign.end() :].strip()))
+    for sign in re.finditer("(?<!^)/(?!$)", rest):
+        found.append(Objective(rest, minimized, (rest[: sign.start()].strip(), rest[sign.end() :].strip())))
     return found
 
 
-def names_of(objectives: Sequence[Objective], specs: Sequence[str]) -> list[str]:
-    uses = Counter(objective.name for objective in objectives)
+def names_of(objectives: Sequence[Objective], specs: Sequence[str], *, wide: bool = False) -> list[str]:
     if len(set(objectives)) < len(objectives):
-        raise InputError(f"The objective {uses.most_common(1)[0][0]!r} is given twice. Give each once.")
-    return [
-        spec if uses[objective.name] > 1 else objective.name for objective, spec in zip(objectives, specs, strict=True)
-    ]
+        raise InputError(
+            f"The objective {Counter(objectives).most_common(1)[0][0].name!r} is given twice. Give each once."
+        )
+    names = [objective.name for objective in objectives]
+    if wide:
+        names = [
+            re.sub(r"[ |_.:-]*\{arm\}[ |_.:-]*", " ", name).replace("/ ", "/").replace(" /", "/") for name in names
+        ]
+        names = [f"value{name.strip()}" if name.strip()[:1] in ("", "=") else name.strip(" /") for name in names]
+    return [spec if names.count(name) > 1 else name for name, spec in zip(names, specs, strict=True)]
 
 
 def _spelling(text: str) -> str:
     return folded(text).removesuffix(".")
 
 
-def _meaning(text: str) -> str:
+def meaning(text: str) -> str:
     """So that Yes, TRUE and 1.0 are one value, while 007 and 7 stay two."""
     text = re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", _spelling(text))
+    if re.fullmatch(INFINITY, text):
+        return "-inf" if text.startswith("-") else "inf"
     return "1" if text in ("yes", "y", "true") else "0" if text in ("no", "n", "false") else text
 
 
-def indicator(column: Column, value: str) -> Floats:
+def indicator(field: Field, objective: Objective) -> Floats:
     """1 where the column has the value, 0 where it has another, and NaN where it has none."""
-    encoded = as_text(column).cast(pa.large_string()).combine_chunks().dictionary_encode()
-    labels = encoded.dictionary.to_pylist()
-    # Where a column has N beside No, they are two answers, and the spelling decides.
-    two_way = len({_meaning(label) for label in labels if folded(label) not in _ABSENT}) <= 2
-    same = _meaning if two_way or not any(_spelling(label) == _spelling(value) for label in labels) else _spelling
-    holds = np.array([same(label) == same(value) for label in labels], float)
+    (labels, codes), value = field.labels(), str(objective.value)
+    folds = list(map(folded, labels))
+    if value:
+        # Where a column has N beside No, they are two answers, and the spelling decides.
+        two_way = len({meaning(label) for label in folds if label not in _MISSING}) <= 2
+        exact = not two_way and meaning(value) in ("0", "1") and _spelling(value) in map(_spelling, labels)
+        same = _spelling if exact else meaning
+        holds = np.array([same(label) == same(value) for label in labels], float)
+    else:
+        holds = np.array([label in ABSENT for label in folds], float)
+    _warn_of_nothings(field.name, value, labels, holds)
     if not holds.any():
-        raise InputError(checks.unknown(f"value of {column.name}:", value, labels[:1000]))
-    if folded(value) not in _ABSENT:
-        holds[[folded(label) in _ABSENT for label in labels]] = np.nan
-    return np.asarray(holds[encoded.indices.to_numpy()])
+        _never_seen(field.name, objective, [label for label in dict.fromkeys(labels) if label])
+    if folded(value) not in ABSENT | _MISSING:
+        holds[[label in _MISSING for label in folds]] = np.nan
+    return np.asarray(holds[codes])
+
+
+def _warn_of_nothings(column: str, value: str, labels: list[str], holds: Floats) -> None:
+    """There are many ways to write that nothing happened."""
+    if folded(value) not in ABSENT:
+        return
+    if not value and (taken := [repr(label) for label, held in zip(labels, holds, strict=True) if held and label]):
+        checks.warn(f"In {column!r}, {listed(taken)} was read as an empty cell.")
+    others = {
+        label for label, held in zip(labels, holds, strict=True) if not held and folded(label) in (*ABSENT, *_NO_EVENT)
+    }
+    if others and holds.any():
+        checks.warn(
+            f"In {column!r}, {listed(sorted(map(repr, others)))} does not count as {value or 'empty'}. "
+            "If it means the same, write them all one way."
+        )
+
+
+def _never_seen(column: str, objective: Objective, labels: list[str]) -> None:
+    """An event may never have happened. But a slip in its name would hand the choice to the next objective."""
+    value, meanings = meaning(str(objective.value)), {meaning(label): label for label in labels[:1000]}
+    is_number = bool(re.fullmatch(r"-?[\d.]+|-?inf", value))
+    near = [] if is_number or not value else difflib.get_close_matches(value, meanings, cutoff=0.7)
+    near += [
+        label
+        for label in meanings
+        if len(label) > 2 < len(value) and not is_number and (label in value or value in label)
+    ]
+    near += [label for words in _SYNONYMS for label in meanings if {value, label} <= words]
+    is_other_kind = bool(meanings) and not is_number and value and meanings.keys() <= {"0", "1"}
+    if near or is_other_kind or (folded(value) in ABSENT and not objective.minimized):
+        negated = near and re.match("un|no|in", max(value, near[0], key=len))
+        hint = f" Did you mean {meanings[near[0]]!r}?" if near and not negated else ""
+        hint += f" To count empty cells, write {column}=." * (value in ABSENT and bool(value))
+        raise InputError(checks.unknown(f"value of {column}:", objective.value, labels[:1000], hint, guess=False))
+    checks.warn(f"No row has {objective.name}, so it is 0 for every arm. The values seen: {listed(labels, most=20)}.")

@@ -1,9 +1,11 @@
 """The lexicographic order with a tolerance, on a table of means."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, Ints
 
 
@@ -44,3 +46,15 @@ def rank(means: Floats, tolerance: Floats) -> Ranking:
     for column in np.roll(means, 1, axis=1).T:  # The last objective, then the others in order.
         finalists &= shortfall(column[finalists].max(), column) <= 0
     return Ranking(dropped_at, gaps, int(finalists.argmax()))
+
+
+def warn_of_one_tolerance(given: Any, means: Floats, objective_names: Sequence[str]) -> None:
+    """Whoever gives one number often means it for the first objective alone."""
+    n_objectives = means.shape[1]
+    if np.ndim(given) == 0 and given > 0 and n_objectives > 1:
+        optimal = int((rank(means, np.full(n_objectives, given)).dropped_at == n_objectives).sum())
+        if optimal > 1:
+            checks.warn(
+                f"The one tolerance, {given:g}, covers every objective, and leaves {optimal:,} arms optimal. To give "
+                f"it to {objective_names[0]} alone, write one for each objective: {given:g}{',0' * (n_objectives - 1)}."
+            )

@@ -28,6 +28,8 @@ class Payout(NamedTuple):
     For REPLAY, the logged rows, grouped by arm."""
     first_row: Ints
     """For REPLAY, where each arm's rows start, and where the last one's end."""
+    coins: Floats
+    """For REPLAY, empty or one per objective. Where it is 1 or -1, that is paid with the chance that the row gives."""
 
     def rewards(self, arms: int | Ints, luck: Floats) -> Floats:
         """New reward vectors, for one arm and one round's luck or for several of each."""
@@ -37,7 +39,10 @@ class Payout(NamedTuple):
             return np.asarray(luck + self.table.take(arms, axis=0))
         first = self.first_row[arms]
         offset = (luck[..., 0] * (self.first_row[arms + 1] - first)).astype(np.int64)
-        return np.asarray(self.table.take(first + offset, axis=0))
+        rows = np.asarray(self.table.take(first + offset, axis=0))
+        if len(self.coins):
+            return np.where(self.coins == 0, rows, self.coins * (luck[..., 1:] < self.coins * rows) + 0.0)
+        return rows
 
 
 class RewardSource(NamedTuple):
@@ -72,7 +77,7 @@ def _normal_quantile(probability: float) -> float:
 
 
 def _by_arm(rule: int, table: Floats) -> Payout:
-    return Payout(rule, table.copy(), np.zeros(1, np.int64))
+    return Payout(rule, table.copy(), np.zeros(1, np.int64), np.zeros(0))
 
 
 def bernoulli(means: Floats, correlation: Floats | None) -> RewardSource:
@@ -88,5 +93,6 @@ def gaussian(means: Floats, scale: Floats, correlation: Floats | None) -> Reward
     return RewardSource(_by_arm(SHIFT, means), means.shape[1], mixing)
 
 
-def replay(rows: Floats, rows_per_arm: Ints) -> RewardSource:
-    return RewardSource(Payout(REPLAY, rows, np.concatenate([[0], rows_per_arm.cumsum()])), width=1)
+def replay(rows: Floats, rows_per_arm: Ints, coins: Floats) -> RewardSource:
+    tossed = coins if coins.any() else np.zeros(0)
+    return RewardSource(Payout(REPLAY, rows, np.concatenate([[0], rows_per_arm.cumsum()]), tossed), 1 + len(tossed))

@@ -47,7 +47,7 @@ class Manifest:
 
     def write(self, folder: Path) -> None:
         body = vars(self) | {
-            "instances": [{"name": instance.name} | instance.definition() for instance in self.instances],
+            "instances": [_record(instance) for instance in self.instances],
             "agents": [vars(agent) for agent in self.agents],
         }
         write_document(folder / MANIFEST, _FORMAT, _VERSION, body)
@@ -62,9 +62,7 @@ class Manifest:
         document = read_document(path, _FORMAT, _VERSION)
         try:
             manifest = cls(**{field.name: document[field.name] for field in dataclasses.fields(cls)})
-            manifest.instances = [
-                Instance.from_definition(each).labelled(each["name"]) for each in document["instances"]
-            ]
+            manifest.instances = [_instance(each) for each in document["instances"]]
             manifest.agents = [AgentEntry(**record) for record in document["agents"]]
             manifest._check()
         except (LookupError, TypeError, ValueError) as error:
@@ -87,3 +85,19 @@ class Manifest:
             checks.whole_number("runs", agent.runs, 1)
             if not re.fullmatch("[0-9a-f]+", agent.id):  # It becomes part of a path.
                 raise ValueError(f"{agent.id!r} is no agent's id")
+
+
+def _record(instance: Instance) -> dict[str, Any]:
+    """Like its name, an instance's units only label it."""
+    return (
+        {"name": instance.name}
+        | instance.definition()
+        | ({"units": units} if any(units := instance.origin.units) else {})
+    )
+
+
+def _instance(record: dict[str, Any]) -> Instance:
+    instance, units = Instance.from_definition(record), tuple(map(str, record.get("units", ())))
+    if len(units) not in (0, instance.n_objectives):
+        raise ValueError("units must have an entry for each objective")
+    return instance.labelled(record["name"], units=units)

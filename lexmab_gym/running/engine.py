@@ -139,7 +139,10 @@ def _add_reward(tally: Tally, payout: Payout, arm: Any, luck: Floats, t: Any) ->
         first, end = payout.first_row[arm], payout.first_row[np.int64(arm) + 1]
         row = first + int(luck[t, 0] * (end - first))
         for i in range(n_objectives):
-            tally.sums[arm, i] += payout.table[row, i]
+            value = payout.table[row, i]
+            if len(payout.coins) and payout.coins[i]:
+                value = payout.coins[i] * (luck[t, 1 + i] < payout.coins[i] * value)
+            tally.sums[arm, i] += value
 
 
 def _block_player(select: Callable[..., int], update: Callable[..., None]) -> Callable[..., None]:

@@ -1,74 +1,99 @@
 """Read Parquet files and data frames, whose columns already have types."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.records import Record
-from lexmab_gym.tables.table import Cells, Column, Columns, Request, locate, refuse_oversize
+from lexmab_gym.tables.nested import MAX_DEPTH, flattened, spread
+from lexmab_gym.tables.table import Cells, Column, Table, Wanted, places_to_read, refuse_oversize
 
 
-def _select(header: list[str], requests: Sequence[Request], column_at: Callable[[int], Cells]) -> Columns:
-    columns = [Column(name, column_at(place)) for name, place in (locate(header, request) for request in requests)]
-    if len({len(column.cells) for column in columns}) > 1:
-        raise InputError("Its columns differ in length. Give each one value per row.")
-    refuse_oversize(rows=len(columns[0].cells))
-    return Columns(columns, np.arange(1, len(columns[0].cells) + 1, dtype=np.int32))
+def parquet_table(path: Path, wanted: Wanted) -> Table:
+    import pyarrow.parquet
 
-
-def _read_parquet(path: Path, read: Callable[[Any], Any]) -> Any:
     try:
-        with pa.parquet.ParquetFile(path) as file:
+        with pyarrow.parquet.ParquetFile(path) as file:
             refuse_oversize(rows=file.metadata.num_rows)
-            return read(file)
+            schema = file.schema_arrow
+            index = [name for name in (schema.pandas_metadata or {}).get("index_columns", []) if name in schema.names]
+            table = _table(schema.names, lambda place: file.read([schema.names[place]])[0], wanted, schema.types)
+    except MemoryError:
+        raise
     except pa.ArrowException as error:
         raise InputError(f"It is no readable Parquet file ({error}). Save or fetch it again.") from None
+    table.index = [table.header.index(name) for name in index]
+    return table
 
 
-def parquet_columns(path: Path, requests: Sequence[Request]) -> Columns:
-    def read(file: Any) -> Columns:
-        header = file.schema_arrow.names
-        return _select(header, requests, lambda place: file.read([header[place]]).column(0))
-
-    columns: Columns = _read_parquet(path, read)
-    return columns
-
-
-def parquet_records(path: Path, most: int) -> list[Record]:
-    def read(file: Any) -> list[Record]:
-        batch = next(file.iter_batches(most), None)
-        rows = [] if batch is None else zip(*(column.to_pylist() for column in batch.columns), strict=True)
-        return [file.schema_arrow.names, *(["" if cell is None else str(cell) for cell in row] for row in rows)]
-
-    records: list[Record] = _read_parquet(path, read)
-    return records
-
-
-def frame_columns(frame: Any, requests: Sequence[Request]) -> Columns:
-    """A pandas frame, a dictionary of columns, or any frame that speaks Arrow, such as Polars'."""
+def frame_table(frame: Any, wanted: Wanted) -> Table:
+    """A pandas frame, a dictionary of columns, a list of records, or any frame that speaks Arrow, such as Polars'."""
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
         if any(name is not None and name not in frame.columns for name in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
-        return _select(list(map(str, frame.columns)), requests, lambda place: _as_cells(frame.iloc[:, place]))
+        return _table(list(map(str, frame.columns)), lambda place: frame.iloc[:, place], wanted)
+    if isinstance(frame, list):
+        frame = {key: [record.get(key) for record in frame] for key in {key: None for each in frame for key in each}}
     if isinstance(frame, Mapping):
-        values = list(frame.values())
-        return _select(list(map(str, frame)), requests, lambda place: _as_cells(values[place]))
+        return _table(list(map(str, frame)), list(frame.values()).__getitem__, wanted)
     if hasattr(frame, "__arrow_c_stream__"):
         table = pa.table(frame)
-        return _select(table.column_names, requests, table.column)
+        return _table(table.column_names, table.column, wanted, table.schema.types)
     raise InputError(f"Expected a file's path or a data frame, got {type(frame).__name__}.")
 
 
-def _as_cells(values: Any) -> Cells:
-    try:
-        cells = pa.array(values, from_pandas=True)
-    except (pa.ArrowException, OverflowError):  # A mix of types, such as numbers with an "n/a" among them.
-        import pandas as pd
+def _table(header: list[str], column_at: Callable[[int], Any], wanted: Wanted, types: Sequence[Any] = ()) -> Table:
+    found = {place: _as_cells(column_at(place)) for place in places_to_read(header, wanted)}
+    titles = list(header)
+    for place, title in enumerate(header):
+        inside = list(_fields(title, types[place])) if types else [] if wanted.fit(header) >= 1 else None
+        if inside is None or any(map(wanted.takes, inside)):
+            cells = found[place] if place in found else _as_cells(column_at(place))
+            for name, inner in list(flattened(cells, title))[1:] if isinstance(cells, list) else []:
+                found[len(titles)] = inner
+                titles.append(name)
+        else:
+            titles += inside
+    wanted.check(titles)
+    rows = {len(cells) for cells in found.values()}
+    if len(rows) > 1:
+        raise InputError("Its columns differ in length. Give each one value per row.")
+    refuse_oversize(rows=max(rows, default=0))
+    columns = {place: Column(titles[place], cells) for place, cells in found.items()}
+    return spread(Table(titles, columns, np.arange(1, max(rows, default=0) + 1, dtype=np.int32)), wanted)
 
-        cells = pa.array([None if pd.isna(value) is True else str(value) for value in values], pa.string())
-    return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
+
+def _fields(name: str, kind: Any, depth: int = 0) -> Iterator[str]:
+    kind = getattr(kind, "value_type", kind)
+    for field in kind if pa.types.is_struct(kind) and depth < MAX_DEPTH else ():
+        yield f"{name}.{field.name}"
+        yield from _fields(f"{name}.{field.name}", field.type, depth + 1)
+
+
+def _as_cells(values: Any) -> Cells | list[Any]:
+    """Arrow would turn a mix of types into one, or refuse it. Such a column stays as Python values."""
+    kind = str(getattr(values, "dtype", "object"))
+    if "interval" in (kind := str(values.dtype.categories.dtype) if kind == "category" else kind) or "period" in kind:
+        return [None if absent else str(value) for value, absent in zip(values, values.isna(), strict=True)]
+    if not isinstance(values, pa.Array | pa.ChunkedArray):
+        if isinstance(values, str) or not hasattr(values, "__len__"):
+            raise InputError(f"A column must hold a value for each row, got {values!r}.")
+        try:
+            if kind == "object" and len(set(map(type, values)) - {type(None)}) > 1:
+                raise TypeError
+            values = pa.array(values, from_pandas=True)
+        except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
+            import pandas as pd
+
+            return [
+                cell.tolist() if type(cell) is np.ndarray else None if pd.isna(cell) is True else cell
+                for cell in values
+            ]
+    cells = values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
+    if pa.types.is_dictionary(cells.type):
+        inner = pa.string() if pa.types.is_string_view(cells.type.value_type) else cells.type.value_type
+        cells = pa.chunked_array([chunk.dictionary.cast(inner).take(chunk.indices) for chunk in cells.chunks], inner)
+    return cells.to_pylist() if pa.types.is_nested(cells.type) else cells

@@ -8,9 +8,11 @@ import re
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
+
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.table import refuse_oversize
+from lexmab_gym.tables.table import Wanted, refuse_oversize
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16, whose mark it starts with.
@@ -34,21 +36,28 @@ def open_text(path: Path, encoding: str) -> TextIO:
     return io.TextIOWrapper(_open_bytes(path), encoding, newline="")
 
 
-def survey(path: Path, given: str | None, names: list[str]) -> str:
-    """Refuse a file that is too large or not text, and give its encoding. `names` should occur in it."""
+def survey(path: Path, given: str | None, wanted: Wanted) -> tuple[str, int]:
+    """Refuse a file that is too large or not text. Gives its encoding, and its size once decompressed."""
     decoder, is_utf8, lines, size = codecs.getincrementaldecoder("utf-8")(), True, 0, 0
     with _open_bytes(path) as file:
         head = block = file.read(_BLOCK)
         while block:  # A gzip file's own record of its size cannot be relied on.
-            lines, size = lines + max(block.count(b"\n"), block.count(b"\r")), size + len(block)
+            lines, size = lines + _count(block, "\n" if b"\n" in block else "\r"), size + len(block)
             refuse_oversize(lines - 1, size)
             block, previous = file.read(_BLOCK), block
             try:
-                decoder.decode(previous * is_utf8, final=not block)
+                if is_utf8 and (decoder.getstate()[0] or not previous.isascii()):
+                    decoder.decode(previous, final=not block)
             except UnicodeDecodeError:
                 is_utf8 = False
-                decoder.reset()
+    return _encoding(path, head, given, is_utf8, wanted), size
 
+
+def _count(block: bytes, character: str) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
+
+
+def _encoding(path: Path, head: bytes, given: str | None, is_utf8: bool, wanted: Wanted) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -56,7 +65,7 @@ def survey(path: Path, given: str | None, names: list[str]) -> str:
         return _known(given)
     if b"\0" in head[:1000]:
         return _unmarked_utf16(head[:1000])
-    return "utf-8" if is_utf8 else _code_page(_foreign_lines(path), head, names)
+    return "utf-8" if is_utf8 else _code_page(_foreign_lines(path), head, wanted)
 
 
 def _known(encoding: str) -> str:
@@ -71,7 +80,9 @@ def _unmarked_utf16(head: bytes) -> str:
     for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
         if high.count(0) > 0.2 * len(high) and low.count(0) < 0.02 * len(low):
             return encoding
-    raise InputError("It has null bytes, so it is not delimited text, gzip, xlsx or Parquet. Save it as one of those.")
+    raise InputError(
+        "It has null bytes, so it is not delimited text, JSON, ARFF, xlsx or Parquet. Save it as one of those."
+    )
 
 
 def _foreign_lines(path: Path) -> list[bytes]:
@@ -80,8 +91,9 @@ def _foreign_lines(path: Path) -> list[bytes]:
         numbered = ((number, line) for number, line in enumerate(text, start=1) if not line.isascii())
         lines = {number: line.strip("\r\n").encode("latin-1") for number, line in itertools.islice(numbered, 500)}
     broken = [number for number, line in lines.items() if "\ufffd" in line.decode(errors="replace")]
-    readable = sum(bool(re.search("[\xa0-\xff]", line.decode(errors="ignore"))) for line in lines.values())
-    if len(broken) <= len(lines) / 2 or readable > len(lines) / 2:
+    # Other encodings hit on UTF-8's patterns now and then, but miss them more often.
+    mixed = b"".join(lines.values()).decode(errors="replace")
+    if len(broken) <= len(lines) / 2 or len(re.findall("[\xa0-\u052f]", mixed)) > mixed.count("\ufffd"):
         where = f"line {broken[0]:,}" if broken else "a later line"
         raise InputError(
             f"It is UTF-8 except for {where}. Correct that, or read it all one way with --encoding (encoding=)."
@@ -89,14 +101,12 @@ def _foreign_lines(path: Path) -> list[bytes]:
     return list(dict.fromkeys(lines.values()))
 
 
-def _code_page(lines: list[bytes], head: bytes, names: list[str]) -> str:
+def _code_page(lines: list[bytes], head: bytes, wanted: Wanted) -> str:
     """Nothing in a file names its code page, so the guess is announced."""
     import charset_normalizer
 
-    asked = [name.casefold() for name in names if not name.isascii()]
-    found = {
-        page: sum(name in head[:65536].decode(page, "replace").casefold() for name in asked) for page in _CODE_PAGES
-    }
+    cells = {page: re.split(r'[\r\n\t,;|"]', head[:8192].decode(page, "replace")) for page in _CODE_PAGES}
+    found = {page: wanted.fit(cells[page]) for page in _CODE_PAGES}
     pages = [page for page in _CODE_PAGES if found[page] == max(found.values())]
     words = b" ".join(dict.fromkeys(re.findall(rb"[@-~]*[\x80-\xff][@-~\x80-\xff]*", b"\n".join(lines))))
     if re.search(rb"[\x80-\xff]{4}", words):  # Latin alphabets do not pile up accents.

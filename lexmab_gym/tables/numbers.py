@@ -1,26 +1,36 @@
 """Read numbers as people write them, and refuse to guess between 1.234 and 1,234."""
 
 import contextlib
+import datetime
+import functools
 import re
-from collections.abc import Iterator, Sequence
-from typing import NoReturn
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import Bools, Floats, InputError, Ints
-from lexmab_gym.tables.table import Cells, Column
+from lexmab_gym.common.checks import Bools, Floats, InputError
+from lexmab_gym.tables import units
+from lexmab_gym.tables.table import NUMBER_TYPES, TIME_TYPES, Cells, Column, Table
+from lexmab_gym.tables.units import CURRENCIES, Amounts
 
 YES = ("yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "sí", "verdadero")
 NO = ("no", "n", "false", "f", "nein", "falsch", "non", "faux", "falso")
+INFINITY = r"[-+]?(inf|infinity|∞)"
 
-_SLICE = 2**17
-_CURRENCIES = "$€£¥₹"
+_SLICE = 2**18
 _GAPS = " \u00a0\u202f\u2009'\u2019"  # Thousands separators that cannot be decimal marks.
 _OTHER = {".": ",", ",": "."}
-_FLAG = "Give --decimal . or --decimal , (decimal=)"
+_FULL_WIDTH = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,-%"}
+_SUFFIX = r"^(?P<number>.*\d\.?) ?(?P<unit>[\pL°][\pL/²³]{0,11})$"
+_LOOKS = re.compile(
+    rf"[-+\u2212\u2013(]?[{CURRENCIES}]? ?-?[.,]?\d([\d.,{_GAPS}]*\d)?\.?([eE][-+]?\d+)?[-)]?"
+    rf"(\s?[%{CURRENCIES}]|(?!B$)\s?(?P<unit>[^\W\d]+))?(\s*(±|\+/?-).*)?"
+)
 
 
 def _grammar(mark: str) -> str:
@@ -32,41 +42,50 @@ def _grammar(mark: str) -> str:
 _GRAMMARS = {mark: _grammar(mark) for mark in _OTHER}
 
 
-def is_numeric(cells: Cells) -> bool:
-    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal, pa.types.is_duration)
-    return any(is_kind(cells.type) for is_kind in kinds)
-
-
-def as_text(column: Column) -> Cells:
-    """Trimmed, with "" for a cell that is absent."""
-    try:
-        return pc.fill_null(pc.utf8_trim_whitespace(pc.cast(column.cells, pa.string())), "")
-    except pa.ArrowException:
-        raise InputError(f"Column {column.name!r} holds {column.cells.type}. Give one of text or numbers.") from None
-
-
-def _slices(column: Column) -> Iterator[tuple[int, Cells]]:
-    """A slice at a time keeps memory low."""
-    for start in range(0, len(column.cells), _SLICE):
-        yield start, as_text(Column(column.name, column.cells.slice(start, _SLICE))).combine_chunks()
+def looks_like_number(cell: Any) -> bool:
+    """Enough to tell numbers from labels such as 7B, t1 or a date."""
+    if not isinstance(cell, str):
+        return isinstance(cell, NUMBER_TYPES + TIME_TYPES)
+    if len(cell) > 60:
+        return False
+    if match := _LOOKS.fullmatch(cell.strip()):
+        return match["unit"] is None or units.is_unit(match["unit"])
+    return bool(re.match(units.DURATION, cell.strip())) and cell.count("-") < 2
 
 
 def _where(test: Cells) -> Bools:
-    return np.asarray(test.to_numpy(zero_copy_only=False))
+    return np.asarray(test.fill_null(False))
 
 
-def _bare(text: Cells) -> Cells:
-    """Without currency signs, and with a plain minus for (1), 1- and the typographic ones."""
-    if not pc.any(pc.match_substring_regex(text, r"[^0-9.,eE+-]|-$")).as_py():
-        return text
+def _floats(cells: Cells) -> Floats:
+    return np.array(cells.cast(pa.float64(), safe=False))
+
+
+def _has_any(text: Cells, characters: bytes) -> bool:
+    """Looking through the bytes at once is many times quicker than looking in each cell."""
+    _, offsets, content = text.buffers()
+    start, end = np.frombuffer(offsets, np.int32)[[text.offset, text.offset + len(text)]]
+    return bool(end > start) and any(map(content[start:end].to_pybytes().__contains__, characters))
+
+
+def _bare(text: Cells) -> tuple[Cells, Cells]:
+    """Each cell without its unit or margin of error, and with a plain minus for (1) and 1-; and its unit."""
+    text = pc.utf8_trim_whitespace(text.fill_null(""))
+    if _has_any(text, b"\xef"):
+        for wide, plain in _FULL_WIDTH.items():
+            text = pc.replace_substring(text, wide, plain)
     for pattern, replacement in (
         ("[\u2212\u2013]", "-"),
-        (rf"^([-+(]?)[{_CURRENCIES}][{_GAPS}]?|[{_GAPS}]?[{_CURRENCIES}]$", r"\1"),
-        (rf"[{_GAPS}]%$", "%"),
-        (r"^(?:\((.*)\)|(.+)-)$", r"-\1\2"),
+        ("[\u00a0\u202f\u2009]", " "),
+        (r" *(?:±|\+/?-) *[\d.,]+(?:e-?\d+)?", ""),
+        (" %$", "%"),
     ):
         text = pc.replace_substring_regex(text, pattern, replacement)
-    return text
+    number, suffix = pc.extract_regex(text, _SUFFIX).flatten()
+    [sign] = pc.extract_regex(text, f"(?P<sign>[%{CURRENCIES}])").flatten()
+    text = pc.replace_substring_regex(pc.coalesce(number, text), rf"^([-+(]?)[{CURRENCIES}] ?| ?[{CURRENCIES}]$", r"\1")
+    unit = pc.binary_join_element_wise(sign, suffix, "", null_handling="replace")
+    return pc.replace_substring_regex(text, r"^(?:\((.*)\)|(.+)-)$", r"-\1\2"), unit
 
 
 def _fits(text: Cells, mark: str) -> Bools:
@@ -76,131 +95,148 @@ def _fits(text: Cells, mark: str) -> Bools:
 def _quick(text: Cells, mark: str) -> Floats | None:
     """For the usual slice, of plain numbers and blanks alone."""
     if mark == ",":
-        if pc.any(pc.match_substring(text, ".")).as_py():
+        if _has_any(text, b"."):
             return None
         text = pc.replace_substring(text, ",", ".")
-    with contextlib.suppress(pa.ArrowInvalid):
-        cells = pc.if_else(pc.equal(text, ""), None, text)
-        _floats(cells[:100])  # PyArrow is slow to fail on a long column of words.
-        return _floats(cells)
+    if pc.min(pc.binary_length(text)).as_py() == 0:
+        text = pc.if_else(pc.equal(text, ""), None, text)
+    for tidied in (lambda cells: cells, pc.utf8_trim_whitespace):
+        with contextlib.suppress(pa.ArrowInvalid):
+            _floats(tidied(text[:100]))  # PyArrow is slow to fail on a long column of words.
+            return _floats(tidied(text))
     return None
 
 
-def _floats(cells: Cells) -> Floats:
-    return np.array(pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+def _typed(cells: Cells) -> Amounts | None:
+    if pa.types.is_duration(cells.type) or pa.types.is_time(cells.type):
+        ticks = _floats(cells.cast(pa.int32() if cells.type.bit_width == 32 else pa.int64()))
+        per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[cells.type.unit]
+        return Amounts(ticks / per_second, {"s": np.arange(len(cells))})
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal)
+    return Amounts(_floats(cells), {}) if any(is_kind(cells.type) for is_kind in kinds) else None
 
 
-def looks_like_number(cell: str) -> bool:
-    text = _bare(pa.array([cell.strip()]))
-    return any(_fits(text, mark)[0] for mark in _OTHER)
+def _typed_value(value: Any) -> float:
+    if isinstance(value, datetime.time):  # A spreadsheet's 0:01:05.
+        return 3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds()
+    try:
+        return float(value) if isinstance(value, NUMBER_TYPES) else np.nan
+    except OverflowError:
+        return np.nan
+
+
+class _Split:
+    """A column's typed cells as numbers, and its other cells as slices of text."""
+
+    def __init__(self, column: Column) -> None:
+        self.column, self.typed, text = column, None, None
+        if isinstance(cells := column.cells, list):
+            kinds = set(map(type, cells))
+            values = np.array(cells if kinds == {float} else list(map(_typed_value, cells)), np.float64)
+            timed = np.flatnonzero([isinstance(cell, TIME_TYPES) for cell in cells] if kinds - {float} else [])
+            self.typed = Amounts(values, {"s": timed} if len(timed) else {})
+            if any(issubclass(kind, str) for kind in kinds):
+                text = Column(column.name, [cell if isinstance(cell, str) else "" for cell in cells]).text()
+        elif (typed := _typed(cells)) is not None:
+            self.typed = typed
+        else:
+            text = column.text()
+        self.text = text
+
+    def starts(self) -> range:
+        return range(0, 0 if self.text is None else len(self.text), _SLICE)
+
+    def slice(self, start: int) -> Cells:
+        assert self.text is not None
+        return pa.concat_arrays(self.text.slice(start, _SLICE).chunks)
+
+    @functools.cached_property
+    def evidence(self) -> tuple[str | None, int | None]:
+        """The mark of the first number that fits only one; failing that, the first cell that fits both."""
+        doubtful = None
+        for start in self.starts():
+            text = self.slice(start)
+            for first, part in ((0, text[:200]), (200, text[200:])):  # The first few nearly always tell.
+                if len(part) and _has_any(part, b".,\xef"):
+                    bare, _ = _bare(part)
+                    point, comma = _fits(bare, "."), _fits(bare, ",")
+                    if (point != comma).any():
+                        return "." if point[(point != comma).argmax()] else ",", None
+                    if doubtful is None and (both := point & _where(pc.match_substring_regex(bare, "[.,]"))).any():
+                        doubtful = start + first + int(both.argmax())
+        return None, doubtful
 
 
 class NumberReader:
     """Reads a table's columns, which help to settle each other's decimal mark."""
 
-    def __init__(
-        self, columns: Sequence[Column], row_numbers: Ints, delimiter: str | None, decimal: str | None
-    ) -> None:
-        self._row_numbers, self._delimiter = row_numbers, delimiter
-        self._given = None if decimal is None else checks.one_of("decimal mark", decimal, _OTHER)
-        self._evidence = {
-            column.name: _mark_shown_by(column) for column in columns if not (decimal or is_numeric(column.cells))
-        }
+    def __init__(self, table: Table, columns: Sequence[Column], decimal: str | None) -> None:
+        self._table, self._splits = table, {column: _Split(column) for column in columns}
+        self._given = table.decimal or (None if decimal is None else checks.one_of("decimal mark", decimal, _OTHER))
 
-    def read(self, column: Column) -> Floats:
-        """NaN where a cell is missing or unreadable."""
-        if pa.types.is_duration(column.cells.type):
-            values = (
-                _floats(pc.cast(column.cells, pa.int64()))
-                / {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[column.cells.type.unit]
-            )
-        else:
-            values = _floats(column.cells) if is_numeric(column.cells) else self._parse(column, self._mark(column))
-        values[~(np.abs(values) <= checks.MAX_MAGNITUDE)] = np.nan
-        return values
+    def read(self, column: Column) -> Amounts:
+        split = self._splits[column]
+        if split.text is None:
+            assert split.typed is not None
+            return Amounts(split.typed.values.copy(), split.typed.units)
+        parse = functools.partial(self._parse, split, self._mark(split))
+        with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
+            parts = list(pool.map(parse, split.starts()))
+        values, found = units.joined([amounts for amounts, _ in parts])
+        if split.typed is not None:
+            values = np.where(np.isnan(split.typed.values), values, split.typed.values)
+            found |= {unit: np.union1d(rows, found.get(unit, rows)) for unit, rows in split.typed.units.items()}
+        if any(words.any() for _, words in parts) and (np.isfinite(values) & (values != 0) & (values != 1)).any():
+            values[np.concatenate([words for _, words in parts])] = np.nan  # Among other numbers, N is not a no.
+        return Amounts(values, found)
 
     def _refuse(self, column: Column, index: int, fault: str) -> NoReturn:
-        cell = column.cells[index].as_py()
-        raise InputError(f"Row {self._row_numbers[index]:,}, column {column.name!r}: {cell!r} {fault}")
+        raise InputError(f"{self._table.where(index, column)}: {column.cell(index)!r} {fault}")
 
-    def _mark(self, column: Column) -> str:
+    def _mark(self, split: _Split) -> str:
         if self._given:
             return self._given
-        shown, doubtful = self._evidence[column.name]
-        elsewhere = {mark for mark, _ in self._evidence.values() if mark}
+        shown, doubtful = split.evidence
         if shown or doubtful is None:
             return shown or "."
+        elsewhere = {mark for other in self._splits.values() if (mark := other.evidence[0])}
         if len(elsewhere) == 1:
             return elsewhere.pop()
         # A column such as 1.234, 2.500 is in thousandths, unless semicolons or whole numbers such as 950 hint
         # at a country that groups thousands with points.
-        text = as_text(column)
-        hinted = self._delimiter == ";" or (
-            self._delimiter in ("\t", " ", "|") and pc.any(pc.match_substring_regex(text, r"^-?[1-9]\d{0,2}$")).as_py()
-        )
-        if hinted or pc.any(pc.match_substring_regex(text, r"\d,\d")).as_py():
-            self._refuse(
-                column,
-                doubtful,
-                f"could have a decimal mark or a thousands separator. {_FLAG} to say which mark is decimal.",
-            )
+        delimiter = self._table.delimiter
+        hints = r"\d,\d" + r"|^\s*-?[1-9]\d{0,2}\s*$" * (delimiter in ("\t", " ", "|"))
+        if delimiter == ";" or pc.any(pc.match_substring_regex(split.text, hints)).as_py():
+            fix = "Give --decimal . or --decimal , (decimal=) to say which mark is decimal."
+            self._refuse(split.column, doubtful, f"could have a decimal mark or a thousands separator. {fix}")
         return "."
 
-    def _parse(self, column: Column, mark: str) -> Floats:
-        values, is_word = np.empty(len(column.cells)), np.zeros(len(column.cells), bool)
-        first_with: dict[str, int] = {}
-        for start, text in _slices(column):
-            part = slice(start, start + len(text))
-            if (plain := _quick(text, mark)) is not None:
-                values[part], units = plain, {"": np.isfinite(plain) & (plain != 0)}
-            else:
-                values[part], is_word[part], units = self._parse_slowly(column, start, text, mark)
-            for unit, used in units.items():
-                if used.any():
-                    first_with.setdefault(unit, start + int(used.argmax()))
-        # 12 among percentages could be 12% or 1200%. A bare number among prices is just a price.
-        units_in_use = [unit for unit in first_with if unit or "%" in first_with]
-        if len(units_in_use) > 1:
-            first, second = sorted(first_with[unit] for unit in units_in_use)[:2]
-            self._refuse(
-                column, second, f"is not in the unit of {column.cells[first].as_py()!r}. Write the column in one unit."
-            )
-        if (np.isfinite(values) & (values != 0) & (values != 1)).any():  # Among other numbers, N is not a no.
-            values[is_word] = np.nan
-        return values
-
-    def _parse_slowly(
-        self, column: Column, start: int, text: Cells, mark: str
-    ) -> tuple[Floats, Bools, dict[str, Bools]]:
-        """The values, which of them were yes or no, and which carry each unit."""
-        encoded = text.dictionary_encode()
-        distinct, place = encoded.dictionary, encoded.indices.to_numpy()
-        bare = _bare(distinct)
+    def _parse(self, split: _Split, mark: str, start: int) -> tuple[Amounts, Bools]:
+        """A slice's amounts, and which of its cells were yes or no."""
+        text = split.slice(start)
+        if (plain := _quick(text, mark)) is not None:
+            return Amounts(plain, {}), np.zeros(len(text), bool)
+        encoded = text.fill_null("").dictionary_encode()
+        distinct, place = pc.utf8_trim_whitespace(encoded.dictionary), np.asarray(encoded.indices)
+        bare, unit = _bare(distinct)
         fits = _fits(bare, mark)
-        if not (self._given or fits.all()) and (clashes := (~fits & _fits(bare, _OTHER[mark]))[place]).any():
+        if not (self._given or fits.all()) and (clashes := ~fits & _fits(bare, _OTHER[mark])).any():
             fault = f"has another decimal mark than the {mark!r} of other rows. Write the column in one way."
-            self._refuse(column, start + int(clashes.argmax()), fault)
+            self._refuse(split.column, start + int(clashes[place].argmax()), fault)
         digits = pc.replace_substring_regex(bare, f"[{_OTHER[mark]}{_GAPS}]", "")
         digits = pc.replace_substring(pc.replace_substring(digits, ",", "."), "%", "e-2")
-        values = _floats(pc.if_else(fits, digits, None))
+        values, unit = _floats(pc.if_else(fits, digits, None)), pc.if_else(fits, unit, "")
 
-        units = {unit: fits & _where(pc.match_substring(distinct, unit)) for unit in "%" + _CURRENCIES}
-        units[""] = fits & (values != 0) & ~np.any(list(units.values()), axis=0)
+        if (timed := _where(pc.match_substring_regex(distinct, units.DURATION))).any():
+            values[timed], unit = units.seconds(distinct.filter(timed)), pc.if_else(timed, "s", unit)
+        endless = _where(pc.match_substring_regex(bare, f"(?i)^{INFINITY}$"))
+        values[endless] = np.where(_where(pc.starts_with(bare, "-")), -np.inf, np.inf)[endless]
         yes, no = (_where(pc.is_in(pc.utf8_lower(distinct), pa.array(words))) for words in (YES, NO))
         values[yes], values[no] = 1, 0
-        return values[place], (yes | no)[place], {unit: used[place] for unit, used in units.items() if used.any()}
-
-
-def _mark_shown_by(column: Column) -> tuple[str | None, int | None]:
-    """The mark of the first number that fits only one; failing that, the first cell that fits both."""
-    doubtful = None
-    for start, text in _slices(column):
-        marked = np.flatnonzero(_where(pc.or_(pc.match_substring(text, "."), pc.match_substring(text, ","))))
-        for rows in (marked[:100], marked[100:]):  # The first few nearly always tell.
-            bare = _bare(text.take(rows))
-            point, comma = _fits(bare, "."), _fits(bare, ",")
-            if (point != comma).any():
-                return "." if point[(point != comma).argmax()] else ",", None
-            if doubtful is None and point.any():
-                doubtful = start + int(rows[point.argmax()])
-    return None, doubtful
+        names = [name for name in unit.unique().to_pylist() if name]
+        if len(names) > 50:  # These are labels such as 1a and 2b.
+            values[_where(pc.not_equal(unit, ""))], names = np.nan, []
+        rows = {name: np.flatnonzero(_where(pc.equal(unit, name))[place]) for name in names}
+        return Amounts(values[place], rows), (yes | no)[place]

@@ -4,13 +4,19 @@ So it gets only text that both read alike: one whole row to a line, and quotes o
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from lexmab_gym.tables.records import Record
+from lexmab_gym.tables.header import Record
+from lexmab_gym.tables.names import folded
+from lexmab_gym.tables.records import is_odd
 from lexmab_gym.tables.table import Cells
+
+_BYTES_PER_THREAD = 2**20
+_TRIMMED = " \t\x1f\xa0-=:+"
 
 
 def split_regular(block: str, delimiter: str, header: Record, places: Sequence[int]) -> list[Cells] | None:
@@ -24,16 +30,29 @@ def split_regular(block: str, delimiter: str, header: Record, places: Sequence[i
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(content),
-            pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(header)))), block_size=len(content) + 1),
+            pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(header)))), block_size=_BYTES_PER_THREAD),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
         return None
-    empty_or_header = pa.array(["", header[places[0]].strip()])
-    if pc.any(pc.is_in(pc.utf8_trim_whitespace(table.column(0)), empty_or_header)).as_py():
-        return None
-    return list(table.columns)
+    return None if _has_odd_rows(table, header) else list(table.columns)
+
+
+def _has_odd_rows(table: Any, header: Record) -> bool:
+    """Whether some row may be empty, a rule, a remark or the header again. A remark would be in the first column."""
+    titles = {"", *(spelling for title in header for spelling in (title.strip(), folded(title)))}
+    first, *others = table.column_names
+    for name in sorted(others, key=lambda name: table[name].nbytes):  # The narrowest nearly always rules out all.
+        distinct = pc.unique(table[name])
+        odd = distinct.filter(pc.is_in(pc.utf8_trim(pc.utf8_lower(distinct), _TRIMMED), pa.array(titles)))
+        if not len(odd):
+            return False
+        table = table.filter(pc.is_in(table[name], odd))
+    texts = pc.unique(table[first])
+    return any(
+        is_odd(cell, titles) for cell in texts.filter(pc.invert(pc.match_substring_regex(texts, r"^-?\d"))).to_pylist()
+    )
 
 
 def _quotes_whole_cells(content: bytes, delimiter: str) -> bool:

@@ -1,73 +1,85 @@
-"""Send a source to the reader of its format, which its first bytes tell."""
+"""The one reader: from files and data frames to typed columns. A file's first bytes tell its format."""
 
 import contextlib
+import csv
 import os
-import re
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from lexmab_gym.common import checks
-from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables import columnar, delimited, workbook
-from lexmab_gym.tables.records import Record, filled
-from lexmab_gym.tables.table import Columns, ReadOptions, Request, refuse_oversize
+from lexmab_gym.common.checks import InputError, TooLargeError
+from lexmab_gym.tables import arff, columnar, delimited, json_text
+from lexmab_gym.tables.encoding import open_text, survey
+from lexmab_gym.tables.stack import Stack
+from lexmab_gym.tables.table import ReadOptions, Table, Wanted, refuse_oversize
 
 
-def path_of(source: Any) -> Path | None:
-    return Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
+def read(source: Any, options: ReadOptions, wanted: Wanted) -> Stack:
+    """`source` is a path or a data frame, or a list of them."""
+    several = isinstance(source, list | tuple) and not _is_records(source)
+    sources = list(source) if several else [source]
+    paths = [Path(each).expanduser() if isinstance(each, str | os.PathLike) else None for each in sources]
+    files = [path.resolve() for path in paths if path]
+    if not sources or len(set(files)) < len(files):
+        raise InputError("Give each file once, or its rows would count twice." if sources else "Give a table to read.")
+    tables = []
+    for number, (each, path) in enumerate(zip(sources, paths, strict=True), start=1):
+        label = str(path or (f"Table {number}" if several else "The data"))
+        with _blaming(label):
+            found = [columnar.frame_table(each, wanted)] if path is None else _read_file(path, options, wanted)
+        for table in found:
+            table.path, table.label = path, f"{label}, sheet {table.sheet!r}" if len(found) > 1 else label
+        tables += found
+    if options.sheets and not any(table.sheet for table in tables):
+        raise InputError(f"{tables[0].label}: It is not a workbook, so it has no sheets. Leave out --sheet (sheet=).")
+    return Stack(tables, options.decimal)
+
+
+def _is_records(entries: Any) -> bool:
+    """A list of dictionaries is one table, unless each of them holds only columns."""
+    return all(isinstance(entry, Mapping) for entry in entries) and any(
+        isinstance(value, str) or not hasattr(value, "__len__") for entry in entries[:1] for value in entry.values()
+    )
 
 
 @contextlib.contextmanager
-def blaming(source: Any) -> Iterator[None]:
+def _blaming(label: str) -> Iterator[None]:
     """Start every error with the file that it is about."""
     try:
         yield
-    except (InputError, OSError) as error:
-        cause = f"It cannot be read ({error.strerror or error})." if isinstance(error, OSError) else error
-        raise InputError(f"{path_of(source) or 'The data'}: {cause}") from None
+    except TooLargeError:
+        raise
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{label}: It cannot be read ({error.strerror or error}).") from None
+    except UnicodeError as error:
+        fix = "Name its encoding with --encoding (encoding=)"
+        raise InputError(f"{label}: Its text cannot be decoded ({error}). {fix}.") from None
+    except (EOFError, zlib.error, csv.Error) as error:
+        raise InputError(f"{label}: It is damaged or cut short ({error}). Save or fetch it again.") from None
 
 
-def _format(path: Path, options: ReadOptions) -> str:
+def _read_file(path: Path, options: ReadOptions, wanted: Wanted) -> list[Table]:
     if path.is_dir():
-        raise InputError("It is a folder. Give one file; in Python, a data frame of all its parts works too.")
+        raise InputError("It is a folder. Give the files in it.")
     if not path.is_file():
         raise InputError(f"{'It is not a regular' if path.exists() else 'There is no such'} file. Check the path.")
     with path.open("rb") as file:
         start = file.read(4)
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError("It is an old or password-protected Excel file. Save it as xlsx or CSV.")
-    if re.match(rb'\{["\r\n]|\[[{\r\n]', start):
-        raise InputError("It is JSON, which is not read. Save it as CSV or Parquet, or in Python give a data frame.")
-    found = {b"PAR1": "parquet", b"PK\x03\x04": "workbook"}.get(start, "text")
-    if options.sheet is not None and found != "workbook":
-        raise InputError("It is not a workbook, so it has no sheets. Leave out --sheet (sheet=).")
-    if found != "parquet":  # Parquet is read a column at a time, so its other columns cost nothing.
-        refuse_oversize(size=path.stat().st_size)
-    return found
+    if start == b"PAR1":  # It is read a column at a time, so its other columns cost nothing.
+        return [columnar.parquet_table(path, wanted)]
+    refuse_oversize(size=path.stat().st_size)
+    if start == b"PK\x03\x04":
+        from lexmab_gym.tables import workbook
 
-
-def read_columns(source: Any, requests: Sequence[Request], options: ReadOptions) -> Columns:
-    if (path := path_of(source)) is None:
-        return columnar.frame_columns(source, requests)
-    match _format(path, options):
-        case "parquet":
-            return columnar.parquet_columns(path, requests)
-        case "workbook":
-            return workbook.read_columns(path, requests, options.sheet)
-        case _:
-            return delimited.read_columns(path, requests, options.encoding)
-
-
-def read_records(path: Path, options: ReadOptions) -> tuple[list[Record], str | None]:
-    """All of a small table, and its delimiter if it has one."""
-    most = 2 * checks.MAX_ARMS
-    match _format(path, options):
-        case "parquet":
-            return columnar.parquet_records(path, most), None
-        case "workbook":
-            sheets = workbook.read_sheets(path, options.sheet, most)
-            tables = [name for name, records in sheets.items() if sum(filled(record) > 1 for record in records) > 1]
-            return sheets[workbook.only_sheet(tables or list(sheets))], None
-        case _:
-            return delimited.read_records(path, options.encoding, most)
+        return workbook.read_tables(path, options, wanted)
+    encoding, size = survey(path, options.encoding, wanted)
+    with open_text(path, encoding) as text:
+        head = text.read(2**18)
+    if json_text.START.match(head):
+        return json_text.read_tables(path, encoding, size, options, wanted)
+    return [(arff if arff.START.match(head) else delimited).read_table(path, encoding, wanted)]

@@ -1,42 +1,117 @@
-"""What the readers of every file format share: options, limits, and finding columns by name."""
+"""What the reader of every format is asked for, and what it gives."""
 
-import re
-import unicodedata
+import dataclasses
+import datetime
+import decimal
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
 
-from lexmab_gym.common import checks
-from lexmab_gym.common.checks import InputError, Ints
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from lexmab_gym.common.checks import Bools, InputError
 
 MAX_ROWS = 30_000_000
 MAX_BYTES = 2 * 2**30
 """Of a file's content once decompressed."""
 
-Request = Sequence[str]
-"""The names that one column might have, the likeliest first."""
+NUMBER_TYPES = (int, float, decimal.Decimal, np.number, np.bool_)
+TIME_TYPES = (datetime.timedelta, datetime.time)
 
 Cells = Any
-"""A PyArrow chunked array."""
+"""A PyArrow array, chunked or not."""
 
 
 class ReadOptions(NamedTuple):
     encoding: str | None = None
     decimal: str | None = None
-    sheet: str | None = None
+    sheets: Sequence[str] = ()
+    every_sheet: bool = False
+    """With no `sheets`, take all that have the columns."""
 
 
-class Column(NamedTuple):
+class Wanted(Protocol):
+    """Which columns the caller needs. By them a reader finds the delimiter, the sheet and the header."""
+
+    @property
+    def needs_header(self) -> bool:
+        """If not, a table may be all data."""
+
+    def fit(self, header: Sequence[str], *, roughly: bool = False) -> float:
+        """From 0, with no name to go by, to 1 for a header that has them all. `roughly` counts near misses a little."""
+
+    def check(self, header: Sequence[str]) -> None:
+        """Raise if a column is lacking."""
+
+    def takes(self, title: str) -> bool:
+        """Whether to read this column."""
+
+    def spreads(self, title: str) -> bool:
+        """Whether a list in this column holds repeated measurements, or is one value."""
+
+
+@dataclasses.dataclass(eq=False)
+class Column:
     name: str
-    """The one of the request's names that was found."""
-    cells: Cells
+    cells: Cells | list[Any]
+    """An Arrow array, or Python values where each cell has a type of its own."""
+    copies: Bools | None = None
+    """Where a record's single value was repeated beside its list of measurements."""
+
+    def text(self) -> Cells:
+        """For labels and messages. A number that arrived typed is never read from this."""
+        if isinstance(self.cells, list):
+            return pa.chunked_array([list(map(spelled, self.cells))], pa.string())
+        try:
+            return self.cells.cast(pa.string())
+        except pa.ArrowException:
+            raise InputError(f"Column {self.name!r} holds {self.cells.type}. Give one of text or numbers.") from None
+
+    def cell(self, index: int) -> str:
+        value = self.cells[index]
+        return spelled(value if isinstance(self.cells, list) else value.as_py()).strip()
 
 
-class Columns(NamedTuple):
-    columns: list[Column]
-    """One for each request."""
-    row_numbers: Ints
-    """As a spreadsheet would show them."""
+@dataclasses.dataclass(eq=False)
+class Table:
+    header: list[str]
+    columns: dict[int, Column]
+    """By their place: those that were wanted, and the leading ones, where a total has its label."""
+    row_numbers: NDArray[np.int32]
+    """As a spreadsheet or an editor would show them."""
+    row_word: str = "Row"
     delimiter: str | None = None
+    decimal: str | None = None
+    """The mark, if the format fixes it."""
+    sparse: bool = False
+    """Whether a column that is never mentioned is just empty, as in JSON."""
+    index: Sequence[int] = ()
+    """The places of a data frame's index."""
+    notes: list[str] = dataclasses.field(default_factory=list)
+    """What was passed over that is plainly no data."""
+    path: Path | None = None
+    sheet: str | None = None
+    label: str = ""
+    """Starts every message about this table."""
+
+    def where(self, index: int, column: Column | None = None) -> str:
+        row = f"{self.label}: {self.row_word} {self.row_numbers[index]:,}"
+        return row if column is None else f"{row}, column {column.name!r}"
+
+
+def places_to_read(header: Sequence[str], wanted: Wanted) -> list[int]:
+    first_titled = next((place for place, title in enumerate(header) if title.strip()), 0)
+    return [place for place, title in enumerate(header) if place <= first_titled or wanted.takes(title)]
+
+
+def spelled(value: Any) -> str:
+    if type(value) is not str:
+        is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e16
+        value = "" if value is None else str(int(value) if is_whole else value)
+    text: str = value
+    return text if text.isascii() else text.encode(errors="replace").decode()  # JSON can hold half a character.
 
 
 def refuse_oversize(rows: int = 0, size: int = 0) -> None:
@@ -45,40 +120,3 @@ def refuse_oversize(rows: int = 0, size: int = 0) -> None:
             f"It is too large: the limits are {MAX_ROWS:,} rows and {MAX_BYTES / 2**30:g} GiB once decompressed. "
             "Keep only the columns that you need, or a random sample of the rows."
         )
-
-
-def tidy(text: str) -> str:
-    return unicodedata.normalize("NFC", text).strip().strip("\ufeff\u200b")
-
-
-def folded(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", tidy(text)).casefold().split())
-
-
-def _matches(header: Sequence[str], request: Request) -> tuple[str, list[int]]:
-    for name in request:
-        for same in (tidy, folded):
-            if places := [place for place, title in enumerate(header) if same(title) == same(name)]:
-                return name, places
-    return request[-1], []
-
-
-def count_found(header: Sequence[str], requests: Sequence[Request]) -> int:
-    return sum(bool(_matches(header, request)[1]) for request in requests)
-
-
-def locate(header: Sequence[str], request: Request) -> tuple[str, int]:
-    """The name that was found, and its place in the header."""
-    name, places = _matches(header, request)
-    if not places:
-        hint = ""
-        if any(_matches(header, [part])[1] for part in re.split("[-:<>,;]", name) if part.strip()):
-            hint = (  # The nearest column alone could turn "lower is better" into its opposite.
-                " Give columns one at a time, repeating the option, and write an objective as COLUMN, min:COLUMN or "
-                "COLUMN=VALUE."
-            )
-        raise InputError(checks.unknown("column", name, filter(None, map(tidy, header)), hint))
-    if len(places) > 1:
-        where = " and ".join(str(place + 1) for place in places)
-        raise InputError(f"Columns {where} are each called {name!r}. Rename all but one.")
-    return name, places[0]

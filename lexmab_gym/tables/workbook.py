@@ -1,69 +1,73 @@
 """Read xlsx workbooks."""
 
-import re
 import zipfile
 import zlib
-from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import ParseError
+from xml.parsers.expat import ExpatError
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.records import HEADER_DEPTH, Record, best_header, collect
-from lexmab_gym.tables.table import Columns, Request, folded, refuse_oversize
+from lexmab_gym.tables.header import HEADER_DEPTH, find_headers
+from lexmab_gym.tables.records import Collector
+from lexmab_gym.tables.sheets import chosen_sheets, named_sheets, note_the_others
+from lexmab_gym.tables.table import ReadOptions, Table, Wanted, refuse_oversize
+from lexmab_gym.tables.xlsx import error_cells, sheet_parts
 
-MAX_CELLS = 50_000_000
-_EXTENT = re.compile(rb'<dimension ref="(?:[A-Z]+\d+:)?([A-Z]+)(\d+)"')
-
-
-def _text(cell: object) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16 else str(cell)
-
-
-def _refuse_oversize(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        refuse_oversize(size=sum(part.file_size for part in archive.infolist()))
-        for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
-            with archive.open(name) as part:
-                extent = _EXTENT.search(part.read(4096))
-            # A sheet is read as one rectangle, so a stray cell far away would take all memory.
-            if extent and int(extent[2]) * sum((c - 64) * 26**p for p, c in enumerate(extent[1][::-1])) > MAX_CELLS:
-                raise InputError(
-                    f"A sheet reaches cell {(extent[1] + extent[2]).decode()}, and the limit is {MAX_CELLS:,} "
-                    "cells. Clear any stray cells, or save it as CSV."
-                )
+_DAMAGE = (
+    CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    NotImplementedError,
+    ParseError,
+    ExpatError,
+    KeyError,
+)
 
 
-def read_sheets(path: Path, sheet: str | None, most_rows: int | None) -> dict[str, list[Record]]:
-    """The sheet that was asked for, or all that are not empty."""
+def read_tables(path: Path, options: ReadOptions, wanted: Wanted) -> list[Table]:
     try:
-        _refuse_oversize(path)
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        names = book.sheet_names
-        if sheet is not None:
-            names = [name for name in names if folded(name) == folded(str(sheet))] or [
-                checks.one_of("sheet", sheet, names)
-            ]
-        grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=most_rows) for name in names}
-    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        grids = _grids(path, options)
+    except _DAMAGE as error:
         raise InputError(f"It is no readable workbook ({error}). Save it as xlsx; unpack it if it is a zip.") from None
-    sheets = {name: [list(map(_text, row)) for row in grid] for name, grid in grids.items() if grid}
-    if not sheets:
+    if not grids:
         raise InputError("It is empty. Give a sheet with a header and rows.")
-    return sheets
+    heads = {name: grid[:HEADER_DEPTH] for name, grid in grids.items()}
+    headers = find_headers(heads, wanted)
+    tables = []
+    for name in chosen_sheets({name: headers[name] for name in grids}, options):
+        header = headers[name] if headers[name].titles else find_headers({name: heads[name]}, wanted)[name]
+        try:
+            collector = Collector(heads[name], header, wanted, None)
+        except InputError as error:
+            raise InputError(f"Sheet {name!r}: {error}" if len(grids) > 1 else str(error)) from None
+        collector.add_records(iter(grids[name][header.start :]))
+        tables.append(collector.table())
+        tables[-1].sheet = name
+    return note_the_others(tables, list(grids), options)
 
 
-def only_sheet(names: Sequence[str]) -> str:
-    if len(names) > 1:
-        raise InputError(f"Several sheets could be meant: {', '.join(names)}. Choose with --sheet (sheet=).")
-    return names[0]
-
-
-def read_columns(path: Path, requests: Sequence[Request], sheet: str | None) -> Columns:
-    fits = {name: best_header(head, requests) for name, head in read_sheets(path, sheet, HEADER_DEPTH).items()}
-    complete = [name for name, ((found, _), _) in fits.items() if found == len(requests)]
-    name = only_sheet(complete or [max(fits, key=lambda each: fits[each][0])])
-    records, header = read_sheets(path, name, None)[name], fits[name][1]
-    return collect(records[header], iter(records[header + 1 :]), header + 2, requests, None)
+def _grids(path: Path, options: ReadOptions) -> dict[str, list[list[Any]]]:
+    """The sheets that were asked for, or all that are not empty."""
+    with zipfile.ZipFile(path) as archive, path.open("rb") as file:
+        refuse_oversize(size=sum(part.file_size for part in archive.infolist()))
+        book, parts, grids = CalamineWorkbook.from_filelike(file), sheet_parts(archive), {}
+        for name in named_sheets(book.sheet_names, options):
+            errors = error_cells(archive, parts[name]) if name in parts else {}
+            sheet = book.get_sheet_by_name(name)
+            grid: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+            for (row, column), text in errors.items():  # Calamine gives them as empty.
+                if row < len(grid) and column < len(grid[row]):
+                    grid[row][column] = text
+            for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:  # A label beside several rows.
+                for record in grid[top + 1 : bottom + 1]:
+                    if left < len(record) and any(cell != "" for cell in record):
+                        record[left] = grid[top][left]
+            if grid:
+                grids[name] = grid
+            elif options.sheets:
+                raise InputError(f"Sheet {name!r} is empty. Give one with a header and rows.")
+    return grids

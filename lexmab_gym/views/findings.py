@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from lexmab_gym.common.text import listed
 from lexmab_gym.instances import priority
 from lexmab_gym.instances.instance import Instance
 
@@ -11,7 +12,7 @@ _SURE = 0.975  # For two arms, this is a two-sided test at 5%.
 
 
 def findings(instance: Instance) -> list[str]:
-    optimal = _listed([instance.arm_names[arm] for arm in instance.optimal_arms])
+    optimal = listed([instance.arm_names[arm] for arm in instance.optimal_arms], "; ")
     notes = [f"Optimal: {optimal}."]
     if instance.tolerance.any():
         notes.append(f"Tolerance: {', '.join(f'{value:g}' for value in instance.tolerance)}.")
@@ -38,7 +39,7 @@ def _sampling_noise(instance: Instance) -> list[str]:
     log = instance.origin.log
     if log is None:
         return []
-    rows = log.rows[:, None]
+    rows = log.rows[:, None] if log.samples is None else log.samples.clip(1)
     # One imagined row at full noise keeps an arm with a few identical rows from looking certain.
     errors = np.sqrt(rows * log.deviations**2 + log.noise_scale**2) / rows
     winner = priority.rank(instance.means, instance.tolerance).best
@@ -51,12 +52,8 @@ def _sampling_noise(instance: Instance) -> list[str]:
     holds = 1 - rivals.total() / draws
     if holds >= _SURE:
         return []
-    names = _listed([instance.arm_names[arm] for arm, _ in rivals.most_common(3)])
+    names = listed([instance.arm_names[arm] for arm, _ in rivals.most_common(3)], "; ")
     return [
         f"{instance.arm_names[winner]} is within sampling noise of {names}: it wins in {holds:.0%} of redraws of "
         "the means within their standard errors. More rows could change the winner."
     ]
-
-
-def _listed(names: list[str]) -> str:
-    return "; ".join(names[:10]) + (f"; and {len(names) - 10:,} more" if len(names) > 10 else "")

@@ -10,6 +10,7 @@ import numpy as np
 
 from lexmab_gym.common.text import Table, figure, for_spreadsheet
 from lexmab_gym.instances.instance import REGRET_KINDS, Instance
+from lexmab_gym.instances.summary import LogSummary
 from lexmab_gym.results.scoreboard import Scoreboard
 from lexmab_gym.results.statistics import estimate, standings
 
@@ -59,6 +60,24 @@ def told_table(board: Scoreboard) -> Table:
     return Table(["agent", "told beforehand", "other parameters"], rows)
 
 
+def precise(mean: float) -> str:
+    return f"{mean:,.0f}" if 1e5 <= abs(mean) < 1e15 else f"{mean:,.5g}"
+
+
+def objective_labels(names: Sequence[str], minimized: Sequence[bool], units: Sequence[str]) -> list[str]:
+    return [
+        name + f" [{unit}]" * bool(unit) + " (min)" * lower
+        for name, unit, lower in zip(names, units or [""] * len(names), minimized, strict=True)
+    ]
+
+
+def _sample_size(log: LogSummary | None, arm: int, i: int) -> str:
+    """Shown for an objective in which it is not the number of rows."""
+    if log is None or log.samples is None or (log.samples[:, i] == log.rows).all():
+        return ""
+    return f" of {log.samples[arm, i]:,}"
+
+
 def instance_table(instance: Instance, most_arms: int = 50) -> Table:
     """Means in the user's own units. Of very many arms, those that drop out last."""
     log, names = instance.origin.log, instance.objective_names
@@ -69,12 +88,12 @@ def instance_table(instance: Instance, most_arms: int = 50) -> Table:
         [
             instance.arm_names[arm],
             *([f"{log.rows[arm]:,}"] if log else []),
-            *(f"{mean:,.0f}" if 1e5 <= abs(mean) < 1e15 else f"{mean:,.5g}" for mean in means[arm]),
+            *(precise(mean) + _sample_size(log, arm, i) for i, mean in enumerate(means[arm])),
             "optimal" if stage[arm] == len(names) else f"drops out on {names[stage[arm]]}",
         ]
         for arm in shown
     ]
-    labels = [f"{name} (min)" if lower else name for name, lower in zip(names, instance.origin.minimized, strict=True)]
+    labels = objective_labels(names, instance.origin.minimized, instance.origin.units)
     header = ["arm", *(["rows"] if log else []), *labels, "verdict"]
     if instance.n_arms > most_arms:
         rows.append([f"and {instance.n_arms - most_arms:,} more", *[""] * (len(header) - 1)])

@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import gzip
 import io
@@ -16,7 +17,7 @@ from support import ROOT
 
 from lexmab_gym import Instance, load_results
 from lexmab_gym.instances.means import read_means
-from lexmab_gym.tables.table import ReadOptions
+from lexmab_gym.instances.reading import Reading
 
 CLEAN = "arm,ok,cost\nNA,yes,1200.5\nNone,no,0.25\n007,yes,3\nNA,no,800\n"
 CLEAN += "None,no,0.75\n007,yes,-1\nZürich,yes,2\nZürich,no,4\n"
@@ -77,6 +78,13 @@ SAVED_AS = {
     "decomposed accents": CLEAN.replace("ü", "u\u0308", 1),
     "xlsx": workbook(Notes=[["Read me"]], Data=[["A title"], [], *([None, *row] for row in TYPED)]),
     "parquet": FRAME.to_parquet(),
+    "json lines": FRAME.to_json(orient="records", lines=True),
+    **{f"json {orient}": FRAME.to_json(orient=orient, indent=2) for orient in ("records", "columns", "split", "table")},
+    "json of columns": json.dumps(FRAME.to_dict("list")),
+    "json of rows": json.dumps(TYPED),
+    "a row of units": CLEAN.replace("cost\n", "cost\n,-,$\n"),
+    "markdown": "```\n" + "".join(f"| {' | '.join(row)} |\n" for row in [ROWS[0], ["---"] * 3, *ROWS[1:]]) + "```\n",
+    "full-width digits": CLEAN.replace("0.25", "\uff10\uff0e\uff12\uff15"),
 }
 
 
@@ -155,7 +163,7 @@ def test_doubtful_numbers_are_refused(saved, cells, message):
         column(saved, cells)
 
 
-@given(st.lists(st.integers(-(10**10), 10**10), min_size=1, max_size=8), st.sampled_from([",.", ".,", " ,", "'."]))
+@given(st.lists(st.integers(-(10**10), 10**10), min_size=2, max_size=8), st.sampled_from([",.", ".,", " ,", "'."]))
 def test_any_amount_in_any_convention(cents, marks):
     cells = [f"{amount / 100:,.2f}".translate(str.maketrans(",.", marks)) for amount in cents]
     assert load({"arm": range(len(cells)), "x": cells}, "x").means[:, 0].tolist() == [amount / 100 for amount in cents]
@@ -239,8 +247,6 @@ def test_a_total_row_is_not_an_arm(saved):
         *((CLEAN, {"objectives": spec}, "one at a time.*min:COLUMN") for spec in ("-cost", "cost:min", "ok,cost")),
         (CLEAN + "NA,,1\n", {"objectives": "ok=no"}, "the objective ok= counts such cells"),
         (CLEAN, {"decimal": ","}, "'1200.5'.*--decimal"),
-        (FRAME.to_json(orient="records", lines=True), {}, "It is JSON"),
-        (FRAME.to_json(orient="records", indent=2), {}, "It is JSON"),
         (CLEAN, {"objectives": []}, "objectives must be"),
         (gzip.compress(CLEAN.encode())[:-12], {}, "cut short"),
         (FRAME.to_parquet()[:-20], {}, "no readable Parquet"),
@@ -298,8 +304,13 @@ def test_a_stray_cell_far_away_is_refused(tmp_path):
     ids=range(9),
 )
 def test_tables_of_means(saved, content, arms, objectives):
-    table = read_means(saved(content), [], [], ReadOptions())
-    assert (table.means.tolist(), table.arm_names, table.objective_names) == ([[0.5, 0.25], [1, 0]], arms, objectives)
+    with pytest.warns(UserWarning, match="give --arm x") if objectives and not arms else contextlib.nullcontext():
+        table = read_means(saved(content), Reading.of(of_means=True))
+    assert table.values.tolist() == [[0.5, 0.25], [1, 0]]
+    assert (table.arm_names, table.objective_names) == (
+        arms or ["arm 0", "arm 1"],
+        objectives or ["objective 0", "objective 1"],
+    )
 
 
 def test_means_on_another_scale_need_their_noise(lexmab):

@@ -9,12 +9,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lexmab_gym.instances.reading import Reading
 from lexmab_gym.tables import delimited
 from lexmab_gym.tables.regular import split_regular
 
 HEADER = ["arm", "note", "x"]
 plain = st.sampled_from(["a", "NA", "1.5", "é", '"q"', '"a,;b"', '"a""b"', " b "])
-awkward = st.sampled_from(["", " ", '""', '"two\nlines"', ' "a"', '"a" ', '"open', 'in"side', '"a"b', "arm", "\x1f"])
+awkward = st.sampled_from(
+    ["", " ", '""', '"two\nlines"', ' "a"', '"a" ', '"open', 'in"side', '"a"b', "arm", "\x1f", "---", "# a", "X"]
+)
 rows = st.lists(plain, min_size=3, max_size=3) | st.lists(plain | awkward, max_size=4) | st.just(HEADER)
 
 
@@ -23,11 +26,11 @@ def read(path, block, split):
     in_blocks = mock.patch.multiple(delimited, _BLOCK=block, split_regular=split)
     with one_by_one, in_blocks, warnings.catch_warnings(record=True, action="always") as doubts:
         try:
-            table = delimited.read_columns(path, [["x"], ["arm"]], None)
+            table = delimited.read_table(path, "utf-8", Reading.of(arm="arm", objectives="x"))
         except ValueError as error:
             return str(error)
-    cells = [[cell.as_py().strip() for cell in column.cells] for column in table.columns]
-    return table.row_numbers.tolist(), cells, [str(doubt.message) for doubt in doubts]
+    cells = [[cell.as_py().strip() for cell in column.cells] for column in table.columns.values()]
+    return table.row_numbers.tolist(), cells, table.notes, [str(doubt.message) for doubt in doubts]
 
 
 @settings(max_examples=300)
@@ -42,5 +45,5 @@ def test_blocks_read_as_the_whole_file_does(tmp_path_factory, records, delimiter
 def test_ordinary_text_is_split_by_pyarrow(quoting):
     text = io.StringIO()
     csv.writer(text, quoting=quoting).writerows([["007", "", "1,5"], ['say "hi"', "n", "NA"]])
-    columns = split_regular(text.getvalue(), ",", HEADER, [2, 0])
-    assert [column.to_pylist() for column in columns] == [["1,5", "NA"], ["007", 'say "hi"']]
+    columns = split_regular(text.getvalue(), ",", HEADER, [0, 2])
+    assert [column.to_pylist() for column in columns] == [["007", 'say "hi"'], ["1,5", "NA"]]

@@ -1,0 +1,168 @@
+"""From any table to each arm's observations. Logs and tables of means both come this way."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, InputError, Ints
+from lexmab_gym.common.text import counted, listed
+from lexmab_gym.instances.arms import NO_ARM, Codes, arms_of, chosen
+from lexmab_gym.instances.missing import settle_missing
+from lexmab_gym.instances.objectives import ARM, Objective, indicator, names_of
+from lexmab_gym.instances.reading import Reading
+from lexmab_gym.instances.rows import Outcome, Rows
+from lexmab_gym.instances.totals import leave_out_totals
+from lexmab_gym.instances.wide import arm_columns
+from lexmab_gym.tables.stack import Field, Stack
+
+
+class Observations(NamedTuple):
+    name: str | None
+    arm_names: list[str]
+    objective_names: list[str]
+    minimized: tuple[bool, ...]
+    units: tuple[str, ...]
+    rows: Ints
+    """How many each arm has. The arrays below have them grouped by arm."""
+    values: Floats
+    """Rows by objectives, in the table's own units. NaN where an outcome is skipped."""
+    denominators: dict[int, Floats]
+    """For each objective that is a ratio. `values` then has its numerators."""
+    cases: Codes | None
+    """The same number for rows of the same case, and -1 for a row that names none."""
+    notes: list[str]
+
+    def by_arm(self, values: Floats) -> list[Floats]:
+        return np.split(values, self.rows.cumsum()[:-1])
+
+    def is_rate(self, i: int) -> bool:
+        """Whether objective i is a ratio of whole counts, the first never above the second."""
+        if i not in self.denominators or self.units[i]:
+            return False
+        known = ~np.isnan(self.values[:, i])
+        above, below = self.values[known, i], self.denominators[i][known]
+        return bool(((above % 1 == 0) & (below % 1 == 0) & (above >= 0) & (above <= below)).all())
+
+
+def read_observations(source: Any, reading: Reading) -> Observations:
+    stack = reading.stack(source)
+    goals = reading.goals(stack.header)
+    names = names_of(goals, reading.objectives, wide=reading.is_wide)
+    if reading.is_wide:
+        arms = arm_columns(stack, reading, goals)
+        fields = [
+            [stack.field(*(name.replace(ARM, arm) for arm in arms))._replace(name=name) for name in goal.columns]
+            for goal in goals
+        ]
+        rows = rows_of(
+            stack, arms, np.arange(len(arms), dtype=np.int32).repeat(sum(stack.sizes)), [], names, goals, fields
+        )
+    else:
+        labels, fields = list(map(stack.field, reading.arm)), [list(map(stack.field, goal.columns)) for goal in goals]
+        rows = rows_of(stack, *arms_of(labels), labels, names, goals, fields)
+    cases = _cases(stack, reading, len(rows.arms))
+    sift(stack, rows, reading)
+    # The text is the largest thing in memory.
+    for column in (column for table in stack.tables for column in table.columns.values()):
+        column.cells = []
+    pa.default_memory_pool().release_unused()
+    return grouped(stack, rows, cases)
+
+
+def rows_of(
+    stack: Stack,
+    arm_names: list[str],
+    arms: Codes,
+    labels: list[Field],
+    names: Sequence[str],
+    goals: Sequence[Objective],
+    fields: Sequence[list[Field]],
+) -> Rows:
+    numeric = [field for goal, own in zip(goals, fields, strict=True) if goal.value is None for field in own]
+    numbers, outcomes = iter(stack.numbers(numeric)), []
+    for name, goal, own in zip(names, goals, fields, strict=True):
+        columns, units = zip(
+            *([next(numbers) for _ in own] if goal.value is None else [(indicator(own[0], goal), "")]), strict=True
+        )
+        for field, values in zip(own, columns, strict=True):
+            if np.fmax.reduce(np.abs(values)) > checks.MAX_MAGNITUDE:
+                values[np.isfinite(values) & (np.abs(values) > checks.MAX_MAGNITUDE)] = np.nan
+            if (copies := field.copies()) is not None:
+                values[copies] = np.nan
+        unit = units[0] if not any(units[1:]) else "" if units[0] == units[1] else f"{units[0] or 1}/{units[1]}"
+        outcomes.append(Outcome(name, goal, own, list(columns), unit))
+    return Rows(arm_names, arms, labels, outcomes, np.ones(len(arms), bool))
+
+
+def sift(stack: Stack, rows: Rows, reading: Reading) -> None:
+    """Leave out totals, other arms and, if asked to, what is missing. Each is named in a message."""
+    asked_for = chosen(rows.names, reading.arms) if rows.labels else []
+    leave_out_totals(stack, rows, of_means=reading.of_means, asked_for=asked_for)
+    if asked_for and (others := rows.kept & ~np.isin(rows.arms, [*asked_for, NO_ARM])).any():
+        left = [name for name, count in zip(rows.names, rows.count(others), strict=True) if count]
+        stack.notes.append(f"--arms left out {counted(others.sum(), 'row')}, of {listed(left)}.")
+        rows.kept &= ~others
+    settle_missing(rows, reading)
+    if not rows.kept.any():
+        raise InputError(f"{stack.tables[0].label}: No row is left that names an arm.")
+    for outcome in rows.outcomes:
+        for row in np.flatnonzero(rows.kept & (outcome.columns[1] < 0))[:1] if len(outcome.columns) > 1 else ():
+            raise InputError(
+                f"{outcome.fields[1].where(row)}: a ratio cannot be taken over a negative amount. Correct it."
+            )
+
+
+def _cases(stack: Stack, reading: Reading, size: int) -> Codes | None:
+    if reading.is_wide:
+        return np.arange(size, dtype=np.int32) % np.int32(sum(stack.sizes))
+    cases = None
+    for name in reading.case:
+        distinct, codes = stack.field(name).encoded()
+        tidy = pc.replace_substring_regex(pc.utf8_trim_whitespace(distinct), r"^(\d+)\.0$", r"\1").dictionary_encode()
+        own = np.where(np.asarray(pc.equal(tidy.dictionary, "")), -1, np.arange(len(tidy.dictionary)))[
+            np.asarray(tidy.indices)
+        ][codes]
+        cases = (
+            own
+            if cases is None
+            else np.where((own < 0) | (cases < 0), -1, np.unique(cases * len(distinct) + own, return_inverse=True)[1])
+        )
+    return None if cases is None else cases.astype(np.int32)
+
+
+def grouped(stack: Stack, rows: Rows, cases: Codes | None) -> Observations:
+    counts = rows.count(rows.kept).astype(np.int64)
+    keys = np.where(rows.kept, rows.arms, len(counts)).astype(np.min_scalar_type(len(counts)))
+    order = np.argsort(keys, kind="stable")[: counts.sum()]
+    values = np.empty((len(order), len(rows.outcomes)))
+    denominators: dict[int, Floats] = {}
+    for i, outcome in enumerate(rows.outcomes):
+        known = outcome.known
+        above, *below = (column if known.all() else np.where(known, column, np.nan) for column in outcome.columns)
+        values[:, i] = above[order]
+        if below:
+            denominators[i] = below[0][order]
+    names = [name for name, count in zip(rows.names, counts, strict=True) if count]
+    if len(names) == 1:
+        checks.warn(
+            f"The table has a single arm, {names[0]!r}, so there is nothing to compare it with. If the others are in "
+            "other files or sheets, repeat --data or --sheet."
+        )
+    about = zip(*((outcome.name, outcome.goal.minimized, outcome.unit) for outcome in rows.outcomes), strict=True)
+    titles, minimized, units = about
+    return Observations(
+        stack.name,
+        names,
+        list(titles),
+        minimized,
+        units,
+        counts[counts > 0],
+        values,
+        denominators,
+        None if cases is None else cases[order],
+        stack.notes,
+    )

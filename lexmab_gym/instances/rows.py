@@ -1,0 +1,49 @@
+"""A table's rows as outcomes of arms, while those that are no observations are being left out."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from lexmab_gym.common.checks import Bools, Floats
+from lexmab_gym.instances.arms import Codes
+from lexmab_gym.instances.objectives import Objective
+from lexmab_gym.tables.stack import Field
+
+
+class Outcome(NamedTuple):
+    name: str
+    goal: Objective
+    fields: list[Field]
+    columns: list[Floats]
+    """One, or the two of a ratio. In the table's own units, and NaN where a cell is missing or unreadable."""
+    unit: str
+
+    @property
+    def known(self) -> Bools:
+        return np.asarray(np.isfinite(self.columns[0]) & np.isfinite(self.columns[-1]))
+
+
+@dataclasses.dataclass
+class Rows:
+    names: list[str]
+    arms: Codes
+    labels: list[Field]
+    """The columns that name the arms. There are none if each arm has columns of its own, here laid end to end."""
+    outcomes: list[Outcome]
+    kept: Bools
+
+    def count(self, rows: Bools) -> Floats:
+        """For each arm."""
+        return self.total(rows, None)
+
+    def total(self, rows: Bools, values: Floats | None) -> Floats:
+        weights = None if values is None else values[rows]
+        return np.bincount(self.arms[rows] + 1, weights, minlength=len(self.names) + 1)[1:].astype(np.float64)
+
+    def means(self, outcome: Outcome, rows: Bools) -> Floats:
+        """Each arm's, over those of these rows that have the outcome."""
+        rows = rows & outcome.known
+        above, *below = (self.total(rows, column) for column in outcome.columns)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return above / (below[0] if below else self.count(rows))

@@ -1,0 +1,141 @@
+"""Leave out the rows that sum up others. A pooling called "mean" and a "total" knee replacement are data."""
+
+import dataclasses
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Bools, Floats, Ints
+from lexmab_gym.common.text import listed
+from lexmab_gym.instances.arms import NO_ARM
+from lexmab_gym.instances.rows import Rows
+from lexmab_gym.tables.names import folded
+from lexmab_gym.tables.stack import Field, Stack
+
+_SURELY = r"(?:(?:grand |sub-? ?)?totals?|sum|average|summe|gesamt):?"
+SUMMARY = re.compile(
+    rf"{_SURELY}|(?:overall|all|avg\.?|mean|geo(?:metric )?mean|median|std|stdev|sd|min|max|count|summary|combined):?"
+    r"|.+ (?:sub)?total|totals? (?:for |of |\().+"
+)
+_STATISTICS: dict[str, list[Callable[[Floats], Any]]] = {
+    "median": [np.median],
+    "min": [np.min],
+    "max": [np.max],
+    "count": [len],
+    **{word: [np.std, lambda values: np.std(values, ddof=1)] for word in ("std", "stdev", "sd")},
+}
+
+
+def leave_out_totals(stack: Stack, rows: Rows, *, of_means: bool, asked_for: list[int]) -> None:
+    """Each is named in a warning, as is a row that only looks like one and is kept."""
+    size, ends = sum(stack.sizes), np.cumsum(stack.sizes)
+    suspects = _suspects(stack, rows, asked_for)
+    if not suspects:
+        return
+    plain = np.ones(size, bool)
+    plain[np.concatenate([suspect.rows for suspect in suspects])] = False
+    gone, doubted = [], []
+    for number, suspect in enumerate(suspects):
+        table = int(np.searchsorted(ends, suspect.rows[0], side="right"))
+        span = slice(ends[table] - stack.sizes[table], ends[table])
+        arms, is_sure = rows.arms[suspect.rows], bool(re.fullmatch(_SURELY, folded(suspect.label)))
+        is_last = len(arms) == 1 and plain[span].any() and not plain[suspect.rows[0] : span.stop].any()
+        is_alone = (suspect.is_arm or not rows.labels) and (of_means or not rows.labels or size > len(rows.names))
+        if (
+            arms[0] == NO_ARM
+            or (is_sure and is_last and is_alone)
+            or (number < 200 and all(_sums_up(rows, suspect, row, span, plain) for row in suspect.rows[:20]))
+        ):
+            gone.append(suspect)
+        elif (suspect.is_arm and "total" in folded(suspect.label)) or (
+            (is_sure or is_last) and not of_means and len(set(arms[:1000])) == len(arms) < plain[span].sum()
+        ):
+            doubted.append(suspect)
+    if of_means and any(suspect.is_arm and suspect not in gone for suspect in suspects):
+        # Beside a real arm called max, one called mean is real too, wherever its figures happen to fall.
+        gone = [s for s in gone if not s.is_arm or re.fullmatch(_SURELY, folded(s.label))]
+    for suspect in gone:
+        rows.kept.reshape(-1, size)[:, suspect.rows] = False
+    for found, verdict in (
+        (gone, "sums up the others and was left out"),
+        (doubted, "looks like a total, but does not add up and was kept. If it is one, delete it"),
+    ):
+        if found:
+            checks.warn(f"{listed(list(map(str, found)), '; ')}, {verdict}.")
+
+
+@dataclasses.dataclass(eq=False)
+class _Suspect:
+    """The rows of one table that have the same word, such as Total, in their first column or as their arm."""
+
+    label: str
+    field: Field
+    rows: Ints
+    is_arm: bool
+
+    def __str__(self) -> str:
+        more = f" (and {len(self.rows) - 1:,} more like it)" * (len(self.rows) > 1)
+        return f"{self.field.where(self.rows[0], with_column=False)}, {self.label!r}{more}"
+
+
+def _suspects(stack: Stack, rows: Rows, asked_for: list[int]) -> list[_Suspect]:
+    size, found = sum(stack.sizes), []
+    arms = [arm for arm, name in enumerate(rows.names) if rows.labels and SUMMARY.fullmatch(folded(name))]
+    for arm in (arm for arm in arms if arm not in asked_for):
+        found.append(_Suspect(rows.names[arm], rows.labels[0], np.flatnonzero(rows.arms == arm), True))
+    for field in stack.leading() + (rows.labels if len(rows.labels) > 1 else []):
+        for label, own in _summary_cells(field).items():
+            found.append(_Suspect(label, field, own[~np.isin(rows.arms[own], arms)], False))
+    # Apart by table, and by whether the row has an arm at all.
+    ends = np.cumsum(stack.sizes)
+    apart, seen = [], np.zeros(size if found else 0, bool)
+    for suspect in found:
+        own = suspect.rows[~seen[suspect.rows]]
+        seen[own], keys = True, 2 * np.searchsorted(ends, own, side="right") + (rows.arms[own] == NO_ARM)
+        apart += [dataclasses.replace(suspect, rows=own[keys == key]) for key in np.unique(keys)]
+    return sorted(apart, key=lambda suspect: suspect.rows[0])
+
+
+def _summary_cells(field: Field) -> dict[str, Ints]:
+    found: dict[str, list[Ints]] = {}
+    start = 0
+    for _, column in field.parts:
+        is_text = isinstance(column.cells, list) or "string" in str(column.cells.type)
+        start += 0 if is_text else len(column.cells)
+        for chunk in column.text().chunks if is_text else []:
+            if not pc.all(pc.ascii_is_decimal(chunk)).as_py():
+                distinct = chunk.unique()
+                for label in distinct.filter(pc.match_substring_regex(distinct, rf"(?i)^\s*(?:{SUMMARY.pattern})\s*$")):
+                    rows = np.flatnonzero(np.asarray(pc.equal(chunk, label).fill_null(False)))
+                    found.setdefault(label.as_py().strip(), []).append(start + rows)
+            start += len(chunk)
+    return {label: np.concatenate(parts) for label, parts in found.items()}
+
+
+def _sums_up(rows: Rows, suspect: _Suspect, row: int, span: slice, plain: Bools) -> bool:
+    """Whether every number in the row is that of its arm's rows, of all rows, or of those just above or below."""
+    columns = [each for outcome in rows.outcomes if outcome.goal.value is None for each in outcome.columns]
+    columns = [column for column in columns if np.isfinite(column[row])]
+    if not columns:
+        return not all(outcome.known[row] for outcome in rows.outcomes)
+    label, everyone = folded(suspect.label), span.start + np.flatnonzero(plain[span])
+    named = [arm for arm, name in enumerate(rows.names) if folded(name) in label != folded(name)][:10]
+    stretches = np.split(everyone, np.flatnonzero(np.diff(everyone) > 1) + 1)
+    groups = [everyone, *(each for each in stretches if len(each) and row in (each[0] - 1, each[-1] + 1))]
+    groups += [
+        group[rows.arms[group] == arm] for arm in (named if suspect.is_arm else [rows.arms[row]]) for group in groups
+    ]
+
+    def matches(value: float, parts: Floats) -> bool:
+        parts = parts[np.isfinite(parts)]
+        if len(parts) < 2 + (suspect.is_arm and not re.search("total|all", label)):
+            return False
+        decimals = len(f"{value:.6f}".rstrip("0").partition(".")[2])  # As far as it was rounded.
+        figures = [statistic(parts) for statistic in _STATISTICS.get(label.rstrip(":"), [np.sum, np.mean])]
+        return bool((np.abs(np.subtract(figures, value)) <= min(0.51 * 10.0**-decimals, 0.02 * abs(value))).any())
+
+    return any(all(matches(column[row], column[group]) for column in columns) for group in groups)

@@ -1,0 +1,156 @@
+"""Several tables as one. Their columns may differ in order, case, decimal mark and unit."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Bools, Floats, InputError
+from lexmab_gym.common.text import listed
+from lexmab_gym.tables import units
+from lexmab_gym.tables.names import folded, locate, places_of, tidy
+from lexmab_gym.tables.numbers import NumberReader
+from lexmab_gym.tables.table import Cells, Column, Table, refuse_oversize
+
+FILE, SHEET = "@file", "@sheet"
+
+
+class Field(NamedTuple):
+    """A column through all the tables, or several columns end to end."""
+
+    name: str
+    parts: list[tuple[Table, Column]]
+
+    def encoded(self) -> tuple[Cells, NDArray[np.int32]]:
+        """The distinct cells as text, and which each row has."""
+        chunks = [chunk for _, column in self.parts for chunk in column.text().chunks]
+        found = pc.dictionary_encode(pa.chunked_array(chunks, pa.string()), null_encoding="encode")
+        codes = np.concatenate([np.asarray(chunk.indices) for chunk in found.chunks])
+        return found.chunks[-1].dictionary.fill_null(""), codes
+
+    def labels(self) -> tuple[list[str], NDArray[np.int32]]:
+        distinct, codes = self.encoded()
+        return list(map(tidy, distinct.to_pylist())), codes
+
+    def copies(self) -> Bools | None:
+        if all(column.copies is None for _, column in self.parts):
+            return None
+        return np.concatenate([np.zeros(len(c.cells), bool) if c.copies is None else c.copies for _, c in self.parts])
+
+    def _find(self, index: int) -> tuple[Table, Column, int]:
+        for table, column in self.parts:
+            if index < len(table.row_numbers):
+                return table, column, index
+            index -= len(table.row_numbers)
+        raise IndexError(index)
+
+    def cell(self, index: int) -> str:
+        _, column, row = self._find(int(index))
+        return tidy(column.cell(row))
+
+    def where(self, index: int, *, with_column: bool = True) -> str:
+        table, column, row = self._find(int(index))
+        return table.where(row, column if with_column else None)
+
+
+class Stack:
+    def __init__(self, tables: Sequence[Table], decimal: str | None) -> None:
+        self.tables, self._decimal = [table for table in tables if len(table.row_numbers)], decimal
+        for table in tables:
+            if not len(table.row_numbers):
+                if not self.tables:
+                    raise InputError(f"{table.label}: It has no rows below its header.")
+                checks.warn(f"{table.label} has no rows below its header.")
+        self.sizes = [len(table.row_numbers) for table in self.tables]
+        refuse_oversize(rows=sum(self.sizes))
+        self.header = list(self.tables[0].header)
+        for table in self.tables[1:]:
+            known = set(map(folded, self.header))
+            self.header += [title for title in table.header if folded(title) not in known]
+        self.notes = [f"{table.label}: " * (len(tables) > 1) + note for table in tables for note in table.notes]
+        files = list(dict.fromkeys(table.path.name for table in tables if table.path))
+        self.name = listed(files, " + ", 3) if files else None
+
+    def field(self, *names: str) -> Field:
+        return Field(names[0], [(table, self._column(table, name)) for name in names for table in self.tables])
+
+    def _column(self, table: Table, name: str) -> Column:
+        if not places_of(table.header, name):
+            constant = self._origin(table, name) if name in (FILE, SHEET) else None
+            if constant or (table.sparse and places_of(self.header, name)):
+                return Column(name, pa.chunked_array([pa.repeat(constant or "", len(table.row_numbers))]))
+        try:
+            return table.columns[locate(table.header, name)]
+        except InputError as error:
+            raise InputError(f"{table.label}: {error}") from None
+
+    def _origin(self, table: Table, name: str) -> str:
+        if name == SHEET and table.sheet:
+            return table.sheet
+        if name == SHEET or table.path is None:
+            raise InputError(f"{table.label}: It has no {name[1:]} name for {name} to stand for. Name a column.")
+        paths = {each.path.absolute() for each in self.tables if each.path}
+        depths = range(1, max(len(path.parts) for path in paths) + 1)
+        # As many folders as it takes to tell old/runs.csv from new/runs.csv.
+        depth = next((depth for depth in depths if len({_stem(path, depth) for path in paths}) == len(paths)), None)
+        return str(table.path) if depth is None else _stem(table.path.absolute(), depth)
+
+    def leading(self) -> list[Field]:
+        """Each table's first columns, in which a total has its label."""
+        firsts = [[c for place, c in t.columns.items() if not "".join(t.header[:place]).strip()] for t in self.tables]
+        return [
+            Field("", [(table, own[min(place, len(own) - 1)]) for table, own in zip(self.tables, firsts, strict=True)])
+            for place in range(max(map(len, firsts)))
+        ]
+
+    def numbers(self, fields: Sequence[Field]) -> list[tuple[Floats, str]]:
+        """Each field's values and their one unit. NaN where a cell is missing or unreadable."""
+        parts = [part for field in fields for part in field.parts]
+        readers = {
+            table: NumberReader(table, [column for owner, column in parts if owner is table], self._decimal)
+            for table in self.tables
+        }
+        found = []
+        for field in fields:
+            amounts = units.joined(
+                [_with_units(table, column, readers[table].read(column)) for table, column in field.parts]
+            )
+            found.append(units.in_one_unit(amounts, functools.partial(_refuse_units, field)))
+        return found
+
+
+def _stem(path: Path, depth: int) -> str:
+    return "/".join([*path.parts[-depth:-1], Path(path.name.removesuffix(".gz")).stem])
+
+
+def _refuse_units(field: Field, first: int, second: int) -> NoReturn:
+    raise InputError(
+        f"{field.where(second)}: {field.cell(second)!r} is not in the unit of {field.cell(first)!r}. "
+        "Write the column in one unit."
+    )
+
+
+def _with_units(table: Table, column: Column, amounts: units.Amounts) -> units.Amounts:
+    """A column of units speaks for the column that it names, or else for the one before it."""
+    for place, other in table.columns.items():
+        if amounts.units or not (match := units.TITLE.fullmatch(folded(other.name))):
+            continue
+        distinct, codes = Field("", [(table, other)]).encoded()
+        labels = list(map(tidy, distinct.to_pylist())) if len(distinct) < 50 else []
+        named = match[1] if match[1] and places_of(table.header, match[1]) else None
+        is_ours = folded(named or table.header[place - 1]) == folded(column.name) and place > 0
+        if is_ours and labels and all(map(units.is_known, filter(None, labels))):
+            places = {unit: [code for code, label in enumerate(labels) if label == unit] for unit in labels if unit}
+            return amounts._replace(units={unit: np.flatnonzero(np.isin(codes, own)) for unit, own in places.items()})
+        if len(set(filter(units.might_be_unit, labels))) > 1 and (is_ours or not named):
+            checks.warn(
+                f"The column {other.name!r} holds several units: {listed(labels)}. If they are those of "
+                f"{column.name!r}, its means are wrong: write each number with its unit, or all in one."
+            )
+    return amounts
