@@ -8,7 +8,7 @@ import numpy as np
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Bools, InputError
-from lexmab_gym.common.text import figure, listed
+from lexmab_gym.common.text import counted, figure, listed
 from lexmab_gym.instances.arms import NO_ARM
 from lexmab_gym.instances.reading import Reading
 from lexmab_gym.instances.rows import Outcome, Rows
@@ -24,7 +24,7 @@ def settle_missing(rows: Rows, reading: Reading) -> None:
     for index, gaps in enumerate(lacking):
         if gaps.any():
             gaps &= ~_accounted_for(rows, index)
-            _refuse_infinite(rows, rows.outcomes[index], gaps)
+            _refuse_infinite(rows, rows.outcomes[index], gaps, reading.of_means)
     armless = rows.kept & (rows.arms == NO_ARM)
     faulty: Bools = np.any([armless, *lacking], axis=0)
     if not faulty.any():
@@ -40,7 +40,9 @@ def settle_missing(rows: Rows, reading: Reading) -> None:
             f"{o.name} ({_losses(rows, gaps)})" for o, gaps in zip(rows.outcomes, lacking, strict=True) if gaps.any()
         ]
         parts = [f"Skipped missing values of {'; '.join(skipped)}."] * bool(skipped)
-        checks.warn(" ".join(parts + [f"Dropped {armless.sum():,} rows that had no arm."] * bool(armless.any())))
+        checks.warn(
+            " ".join(parts + [f"Dropped {counted(armless.sum(), 'row')} that had no arm."] * bool(armless.any()))
+        )
         rows.kept &= ~armless
     elif reading.drop_missing and (rows.kept & ~dropped).any():
         losses = "; ".join(
@@ -75,9 +77,11 @@ def _as_objective(outcome: Outcome, part: int, cell: str, *, is_bad: bool = True
     return f"put --objective {shlex.quote(spec)} before this objective"
 
 
-def _refuse_infinite(rows: Rows, outcome: Outcome, gaps: Bools) -> None:
+def _refuse_infinite(rows: Rows, outcome: Outcome, gaps: Bools, of_means: bool) -> None:
     for part, (field, values) in enumerate(zip(outcome.fields, outcome.columns, strict=True)):
         for row in np.flatnonzero(gaps & np.isinf(values))[:1]:
+            if of_means:
+                raise InputError(f"{field.where(row)}: a mean must be finite. Write a cutoff for {field.cell(row)!r}.")
             is_bad = bool(values[row] > 0) == outcome.goal.minimized
             raise InputError(
                 f"{field.where(row)}: {field.cell(row)!r} is an outcome, not a gap in the data, and it leaves no mean "
@@ -128,7 +132,7 @@ def _refuse(rows: Rows, reading: Reading, lacking: list[Bools], faulty: Bools, d
     if rows.arms[row] == NO_ARM:
         field = next(field for field in rows.labels if not field.cell(row))
         armless = rows.kept & (rows.arms == NO_ARM)
-        fix = f"Correct it, or leave out all {armless.sum():,} rows that name no arm with {_DROP}."
+        fix = f"Correct it, or leave out the {counted(armless.sum(), 'row')} with no arm with {_DROP}."
         if armless.sum() >= 0.2 * rows.kept.sum() > 1:
             fix = f"{armless.sum():,} rows name no arm. If they belong to the one above or to a control, write that in."
         raise InputError(f"{field.where(row)}: the cell is empty. {fix}")
@@ -155,14 +159,14 @@ def _refuse(rows: Rows, reading: Reading, lacking: list[Bools], faulty: Bools, d
     if not (rows.kept & outcome.known).any():
         advice.append("No row is complete.")
     elif re.search(r"\d", cell) and not cell.startswith("#"):  # It is a number of some sort, and so no gap.
-        advice.append(f"Correct it: {gaps.sum():,} cells of this column cannot be read.")
+        advice.append(f"Correct it: {counted(gaps.sum(), 'cell')} of this column cannot be read.")
     elif harm := _shifts(rows, dropped) or ("leaves none" if not (rows.kept & ~dropped).any() else ""):
         advice.append(f"{_SKIP} leaves such cells out of their own objective alone. Dropping their rows {harm}.")
     else:
         lost = _lost_arms(rows, dropped)
         advice.append(
             ("Otherwise correct" if advice else "Correct")
-            + f" it, or leave out all {faulty.sum():,} such rows with {_DROP}"
+            + f" it, or leave out the {counted(faulty.sum(), 'such row')} with {_DROP}"
             + (f", which {lost}." if lost else f", or only their missing cells with {_SKIP}.")
         )
     raise InputError(" ".join(filter(None, [f"{field.where(row)}: {fault}.", *advice])))

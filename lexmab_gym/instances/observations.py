@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
 from lexmab_gym.common.text import counted, listed
+from lexmab_gym.common.threads import in_threads
 from lexmab_gym.instances.arms import NO_ARM, Codes, arms_of, chosen
 from lexmab_gym.instances.missing import settle_missing
 from lexmab_gym.instances.objectives import ARM, Objective, indicator, names_of
@@ -18,6 +19,8 @@ from lexmab_gym.instances.rows import Outcome, Rows
 from lexmab_gym.instances.totals import leave_out_totals
 from lexmab_gym.instances.wide import arm_columns
 from lexmab_gym.tables.stack import Field, Stack
+
+_SLICE = 2**16
 
 
 class Observations(NamedTuple):
@@ -89,7 +92,7 @@ def rows_of(
             *([next(numbers) for _ in own] if goal.value is None else [(indicator(own[0], goal), "")]), strict=True
         )
         for field, values in zip(own, columns, strict=True):
-            if np.fmax.reduce(np.abs(values)) > checks.MAX_MAGNITUDE:
+            if np.fmax(np.fmax.reduce(values), -np.fmin.reduce(values)) > checks.MAX_MAGNITUDE:
                 values[np.isfinite(values) & (np.abs(values) > checks.MAX_MAGNITUDE)] = np.nan
             if (copies := field.copies()) is not None:
                 values[copies] = np.nan
@@ -139,13 +142,16 @@ def grouped(stack: Stack, rows: Rows, cases: Codes | None) -> Observations:
     keys = np.where(rows.kept, rows.arms, len(counts)).astype(np.min_scalar_type(len(counts)))
     order = np.argsort(keys, kind="stable")[: counts.sum()]
     values = np.empty((len(order), len(rows.outcomes)))
-    denominators: dict[int, Floats] = {}
-    for i, outcome in enumerate(rows.outcomes):
-        known = outcome.known
-        above, *below = (column if known.all() else np.where(known, column, np.nan) for column in outcome.columns)
-        values[:, i] = above[order]
-        if below:
-            denominators[i] = below[0][order]
+    columns = [
+        [np.where(o.known, c, np.nan) for c in o.columns] if not o.known.all() else o.columns for o in rows.outcomes
+    ]
+    denominators = {i: own[1][order] for i, own in enumerate(columns) if len(own) > 1}
+
+    def gather(start: int) -> None:
+        for i, own in enumerate(columns):
+            values[start : start + _SLICE, i] = own[0][order[start : start + _SLICE]]
+
+    in_threads(gather, range(0, len(order), _SLICE))
     names = [name for name, count in zip(rows.names, counts, strict=True) if count]
     if len(names) == 1:
         checks.warn(

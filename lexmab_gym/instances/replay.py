@@ -1,12 +1,14 @@
 """Turn observations into rewards whose mean is each arm's mean in the table."""
 
 import hashlib
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
+from lexmab_gym.common.threads import in_threads
 from lexmab_gym.instances import priority, rewards
 from lexmab_gym.instances.observations import Observations
 from lexmab_gym.instances.summary import LogSummary
@@ -34,16 +36,17 @@ def replay(seen: Observations, tolerance: Floats) -> Replay:
     signs = np.where(seen.minimized, -1.0, 1.0)
     table *= signs
     table += 0.0  # This leaves no negative zero.
-    figures = [_figures(seen, i, is_rate[i]) for i in range(table.shape[1])]
+    figures = in_threads(lambda i: _figures(seen, i, is_rate[i]), range(table.shape[1]))
     means, deviations, samples, coins = (np.array(each).T for each in zip(*figures, strict=True))
     for arm, i in np.argwhere(np.isnan(means)):
         means[arm, i] = stand_in(seen, means, tolerance, arm, i)
-    for i in range(table.shape[1]):
+    for i in np.flatnonzero(is_rate | (samples != seen.rows[:, None]).any(axis=0)):
         gaps = np.ones(len(table), bool) if is_rate[i] else np.isnan(table[:, i])
-        if gaps.any():
-            table[gaps, i] = means[:, i].repeat(seen.rows)[gaps]
+        table[gaps, i] = means[:, i].repeat(seen.rows)[gaps]
 
-    low, high = (np.array([extreme(column) for column in table.T]) for extreme in (np.min, np.max))
+    with ThreadPoolExecutor(1) as pool:
+        hashing = pool.submit(hashlib.sha256, table.data)
+        low, high = (np.array([extreme(column) for column in table.T]) for extreme in (np.min, np.max))
     low, high = np.where(coins, np.minimum(signs, 0), low), np.where(coins, np.maximum(signs, 0), high)
     two_valued = coins | [_has_only(column, a, b) for column, a, b in zip(table.T, low, high, strict=True)]
     deviations[:, low == high] = 0
@@ -52,7 +55,7 @@ def replay(seen: Observations, tolerance: Floats) -> Replay:
         deviations=deviations,
         noise_scale=np.where(two_valued, (high - low) / 2, deviations.max(axis=0)),
         reward_range=np.column_stack([low, high]),
-        digest=hashlib.sha256(table.data).hexdigest(),
+        digest=hashing.result().hexdigest(),
         samples=None if (samples == seen.rows[:, None]).all() else samples.astype(np.int64),
     )
     return Replay(means.clip(low, high), summary, rewards.replay(table, seen.rows, signs * coins))

@@ -1,6 +1,7 @@
 """A table's rows as outcomes of arms, while those that are no observations are being left out."""
 
 import dataclasses
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Outcome(NamedTuple):
 
     @property
     def known(self) -> Bools:
-        return np.asarray(np.isfinite(self.columns[0]) & np.isfinite(self.columns[-1]))
+        return functools.reduce(np.logical_and, map(np.isfinite, self.columns))
 
 
 @dataclasses.dataclass
@@ -39,7 +40,11 @@ class Rows:
 
     def total(self, rows: Bools, values: Floats | None) -> Floats:
         weights = None if values is None else values[rows]
-        return np.bincount(self.arms[rows] + 1, weights, minlength=len(self.names) + 1)[1:].astype(np.float64)
+        return np.bincount(
+            np.add(self.arms if rows.all() else self.arms[rows], 1, dtype=np.intp),
+            weights,
+            minlength=len(self.names) + 1,
+        )[1:].astype(np.float64)
 
     def means(self, outcome: Outcome, rows: Bools) -> Floats:
         """Each arm's, over those of these rows that have the outcome."""

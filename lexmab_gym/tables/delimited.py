@@ -7,10 +7,10 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.encoding import open_text
+from lexmab_gym.tables.encoding import open_text, utf8_blocks
 from lexmab_gym.tables.header import HEADER_DEPTH, Record, find_headers
 from lexmab_gym.tables.records import Collector
 from lexmab_gym.tables.regular import split_regular
@@ -18,7 +18,7 @@ from lexmab_gym.tables.table import Table, Wanted
 
 _DELIMITERS = "\t;,| "
 _LONGEST_CELL = 2**24
-_BLOCK = 2**23  # Characters.
+_BLOCK = 2**24
 _SPACE_AFTER_QUOTE = re.compile(r'(?<=") +(?=[\t;,|]|\r?$)')
 
 
@@ -58,24 +58,41 @@ def read_table(path: Path, encoding: str, wanted: Wanted) -> Table:
         # objects to a space after a closing quote, so a second try removes those.
         for forgiving in (False, True):
             collector = Collector(heads[delimiter], header, wanted, delimiter)
-            with open_text(path, encoding) as text:
-                for _ in range(above.line_num):
-                    text.readline()
-                if (fault := _read_rows(text, above.line_num, delimiter, collector, forgiving)) is None:
+            with contextlib.closing(utf8_blocks(path, encoding, _BLOCK)) as blocks:
+                if (fault := _read_rows(blocks, above.line_num, delimiter, collector, forgiving)) is None:
                     return collector.table()
     raise InputError(f'Its quotes do not pair up {fault}. Close the quoted cell, and write a quote inside one as "".')
 
 
-def _read_rows(text: TextIO, lines_read: int, delimiter: str, collector: Collector, forgiving: bool) -> str | None:
+class _Text:
+    """Gives whole blocks of UTF-8, or single lines."""
+
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks, self._open = blocks, io.StringIO()
+
+    def block(self) -> bytes:
+        return self._open.read().encode() or next(self._blocks, b"")
+
+    def line(self) -> str:
+        if not (line := self._open.readline()):
+            self._open = io.StringIO(next(self._blocks, b"").decode(), newline="")
+        return line or self._open.readline()
+
+
+def _read_rows(
+    blocks: Iterator[bytes], lines_read: int, delimiter: str, collector: Collector, forgiving: bool
+) -> str | None:
     """Returns where the quoting is at fault, if it is."""
-    sizes = itertools.chain([1] * bool(collector.units_row), itertools.repeat(_BLOCK))
-    while block := text.read(size := next(sizes)) + text.readline():
-        if size == _BLOCK and (columns := split_regular(block, delimiter, collector.header, collector.places)):
+    text, is_single = _Text(blocks), bool(collector.units_row)
+    for _ in range(lines_read):
+        text.line()
+    while block := text.line().encode() if is_single else text.block():
+        if not is_single and (columns := split_regular(block, delimiter, collector.header, collector.places)):
             collector.add_cells(columns)
             lines_read += len(columns[0])
             continue
-        own_lines = io.StringIO(block, newline="").readlines()
-        lines: Iterable[str] = itertools.chain(own_lines, text)  # The last quoted cell may run past the block.
+        own_lines = io.StringIO(block.decode(), newline="").readlines()
+        lines: Iterable[str] = itertools.chain(own_lines, iter(text.line, ""))  # A quoted cell may run past the block.
         if forgiving:
             lines = (_SPACE_AFTER_QUOTE.sub("", line) for line in lines)
         records = _reader(lines, delimiter, strict=True)
@@ -83,7 +100,7 @@ def _read_rows(text: TextIO, lines_read: int, delimiter: str, collector: Collect
             collector.add_records(_until_line(records, len(own_lines)))
         except csv.Error as error:
             return f"at or above line {lines_read + records.line_num:,} ({error})"
-        lines_read += records.line_num
+        lines_read, is_single = lines_read + records.line_num, False
     return None
 
 

@@ -5,6 +5,7 @@ import gzip
 import io
 import itertools
 import re
+from collections.abc import Generator
 from pathlib import Path
 from typing import TextIO
 
@@ -34,6 +35,20 @@ def _open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
 
 def open_text(path: Path, encoding: str) -> TextIO:
     return io.TextIOWrapper(_open_bytes(path), encoding, newline="")
+
+
+def utf8_blocks(path: Path, encoding: str, size: int) -> Generator[bytes, None, None]:
+    """Whole lines, about `size` at a time. The first block is short, as its lines are read one by one."""
+    rest, sizes = b"", itertools.chain([min(size, 2**16)], itertools.repeat(size))
+    with _open_bytes(path) if encoding == "utf-8" else open_text(path, encoding) as file:
+        while chunk := file.read(next(sizes)):
+            content = chunk if isinstance(chunk, bytes) else chunk.encode()
+            if end := content.rfind(b"\n") + 1 or content.rfind(b"\r", 0, -1) + 1:  # Never between CR and LF.
+                yield rest + memoryview(content)[:end]
+                rest = b""
+            rest += content[end:]
+    if rest:
+        yield rest
 
 
 def survey(path: Path, given: str | None, wanted: Wanted) -> tuple[str, int]:

@@ -5,7 +5,6 @@ import datetime
 import functools
 import re
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,6 +13,7 @@ import pyarrow.compute as pc
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Bools, Floats, InputError
+from lexmab_gym.common.threads import in_threads
 from lexmab_gym.tables import units
 from lexmab_gym.tables.table import NUMBER_TYPES, TIME_TYPES, Cells, Column, Table
 from lexmab_gym.tables.units import CURRENCIES, Amounts
@@ -22,7 +22,7 @@ YES = ("yes", "y", "true", "t", "ja", "wahr", "oui", "vrai", "sí", "verdadero")
 NO = ("no", "n", "false", "f", "nein", "falsch", "non", "faux", "falso")
 INFINITY = r"[-+]?(inf|infinity|∞)"
 
-_SLICE = 2**18
+_SLICE = 2**20
 _GAPS = " \u00a0\u202f\u2009'\u2019"  # Thousands separators that cannot be decimal marks.
 _OTHER = {".": ",", ",": "."}
 _FULL_WIDTH = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,-%"}
@@ -103,7 +103,7 @@ def _quick(text: Cells, mark: str) -> Floats | None:
     for tidied in (lambda cells: cells, pc.utf8_trim_whitespace):
         with contextlib.suppress(pa.ArrowInvalid):
             _floats(tidied(text[:100]))  # PyArrow is slow to fail on a long column of words.
-            return _floats(tidied(text))
+            return np.asarray(tidied(text).cast(pa.float64()))
     return None
 
 
@@ -181,15 +181,19 @@ class NumberReader:
         if split.text is None:
             assert split.typed is not None
             return Amounts(split.typed.values.copy(), split.typed.units)
-        parse = functools.partial(self._parse, split, self._mark(split))
-        with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
-            parts = list(pool.map(parse, split.starts()))
-        values, found = units.joined([amounts for amounts, _ in parts])
+        mark, values, words = self._mark(split), np.empty(len(split.text)), np.empty(len(split.text), bool)
+
+        def parse(start: int) -> Amounts:
+            span = slice(start, start + _SLICE)
+            (values[span], own), words[span] = self._parse(split, mark, start)
+            return Amounts(values[span], own)
+
+        found = units.rows_by_unit(in_threads(parse, split.starts()))
         if split.typed is not None:
             values = np.where(np.isnan(split.typed.values), values, split.typed.values)
             found |= {unit: np.union1d(rows, found.get(unit, rows)) for unit, rows in split.typed.units.items()}
-        if any(words.any() for _, words in parts) and (np.isfinite(values) & (values != 0) & (values != 1)).any():
-            values[np.concatenate([words for _, words in parts])] = np.nan  # Among other numbers, N is not a no.
+        if words.any() and (np.isfinite(values) & (values != 0) & (values != 1)).any():
+            values[words] = np.nan  # Among other numbers, N is not a no.
         return Amounts(values, found)
 
     def _refuse(self, column: Column, index: int, fault: str) -> NoReturn:

@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Bools, Floats, InputError
 from lexmab_gym.common.text import listed
+from lexmab_gym.common.threads import in_threads
 from lexmab_gym.tables import units
 from lexmab_gym.tables.names import folded, locate, places_of, tidy
 from lexmab_gym.tables.numbers import NumberReader
 from lexmab_gym.tables.table import Cells, Column, Table, refuse_oversize
 
 FILE, SHEET = "@file", "@sheet"
+_SLICE = 2**17
 
 
 class Field(NamedTuple):
@@ -30,9 +32,17 @@ class Field(NamedTuple):
     def encoded(self) -> tuple[Cells, NDArray[np.int32]]:
         """The distinct cells as text, and which each row has."""
         chunks = [chunk for _, column in self.parts for chunk in column.text().chunks]
-        found = pc.dictionary_encode(pa.chunked_array(chunks, pa.string()), null_encoding="encode")
-        codes = np.concatenate([np.asarray(chunk.indices) for chunk in found.chunks])
-        return found.chunks[-1].dictionary.fill_null(""), codes
+        cells = pa.chunked_array(chunks, pa.string())
+        parts = in_threads(
+            lambda start: pc.dictionary_encode(cells.slice(start, _SLICE), null_encoding="encode").combine_chunks(),
+            range(0, len(cells), _SLICE),
+        )
+        merged = pa.concat_arrays([part.dictionary.fill_null("") for part in parts]).dictionary_encode()
+        places = np.split(np.asarray(merged.indices), np.cumsum([len(part.dictionary) for part in parts]))
+        codes = np.empty(len(cells), np.int32)
+        for own, part, start in zip(places, parts, range(0, len(cells), _SLICE), strict=False):
+            own.take(np.asarray(part.indices), out=codes[start : start + _SLICE], mode="clip")
+        return merged.dictionary, codes
 
     def labels(self) -> tuple[list[str], NDArray[np.int32]]:
         distinct, codes = self.encoded()

@@ -97,14 +97,18 @@ def seconds(text: Cells) -> Floats:
 def joined(parts: Sequence[Amounts]) -> Amounts:
     if len(parts) == 1:
         return parts[0]
+    return Amounts(np.concatenate([part.values for part in parts]), rows_by_unit(parts))
+
+
+def rows_by_unit(parts: Sequence[Amounts]) -> dict[str, Ints]:
+    """Of these parts, laid end to end."""
     units: dict[str, list[Ints]] = {}
     start = 0
     for part in parts:
         for unit, rows in part.units.items():
             units.setdefault(unit, []).append(start + rows)
         start += len(part.values)
-    values = np.concatenate([np.zeros(0), *(part.values for part in parts)])
-    return Amounts(values, {unit: np.concatenate(rows) for unit, rows in units.items()})
+    return {unit: np.concatenate(rows) for unit, rows in units.items()}
 
 
 def in_one_unit(amounts: Amounts, refuse: Callable[[int, int], NoReturn]) -> tuple[Floats, str]:

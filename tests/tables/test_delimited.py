@@ -45,5 +45,5 @@ def test_blocks_read_as_the_whole_file_does(tmp_path_factory, records, delimiter
 def test_ordinary_text_is_split_by_pyarrow(quoting):
     text = io.StringIO()
     csv.writer(text, quoting=quoting).writerows([["007", "", "1,5"], ['say "hi"', "n", "NA"]])
-    columns = split_regular(text.getvalue(), ",", HEADER, [0, 2])
+    columns = split_regular(text.getvalue().encode(), ",", HEADER, [0, 2])
     assert [column.to_pylist() for column in columns] == [["007", 'say "hi"'], ["1,5", "NA"]]
