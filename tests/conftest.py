@@ -23,3 +23,13 @@ def lexmab(tmp_path, monkeypatch, capfd):
         return ending.value.code, *capfd.readouterr()
 
     return run
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="log.csv"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return save

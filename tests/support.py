@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import io
 import re
 import subprocess
 import sys
@@ -8,6 +9,8 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import openpyxl
+import pytest
 from hypothesis import strategies as st
 
 from lexmab_gym import Instance
@@ -16,10 +19,12 @@ from lexmab_gym.agents.kit.names import AGENTS, agent_class
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
+DATA = ROOT.parent / "shared" / "data"
 LEXMAB = [sys.executable, "-m", "lexmab_gym"]
 BANDITS = [name for name in AGENTS if issubclass(agent_class(name), BanditAgent)]
 DEEP = [name for name in AGENTS if name not in BANDITS]
 
+needs_data = pytest.mark.skipif(not DATA.exists(), reason="The real data sets are not part of the project")
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -71,3 +76,22 @@ def contents(folder):
 
 def snippets(page, language="python"):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def workbook(**sheets):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(content)
+    return content.getvalue()
+
+
+def means_of(instance):
+    """By arm, in the table's own units."""
+    return dict(zip(instance.arm_names, instance.flipped(instance.means).tolist(), strict=True))
+
+
+def about(**means):
+    return {arm: pytest.approx(np.atleast_1d(values).tolist(), rel=1e-9) for arm, values in means.items()}

@@ -1,5 +1,6 @@
 """Read Parquet files and data frames, whose columns already have types."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ def parquet_table(path: Path, wanted: Wanted) -> Table:
             table = _table(schema.names, lambda place: file.read([schema.names[place]])[0], wanted, schema.types)
     except MemoryError:
         raise
-    except pa.ArrowException as error:
+    except (pa.ArrowException, json.JSONDecodeError, UnicodeError) as error:
         raise InputError(f"It is no readable Parquet file ({error}). Save or fetch it again.") from None
     table.index = [table.header.index(name) for name in index]
     return table
@@ -96,4 +97,6 @@ def _as_cells(values: Any) -> Cells | list[Any]:
     if pa.types.is_dictionary(cells.type):
         inner = pa.string() if pa.types.is_string_view(cells.type.value_type) else cells.type.value_type
         cells = pa.chunked_array([chunk.dictionary.cast(inner).take(chunk.indices) for chunk in cells.chunks], inner)
+    if pa.types.is_string_view(cells.type):  # Polars' text, which few of Arrow's functions take.
+        cells = cells.cast(pa.string())
     return cells.to_pylist() if pa.types.is_nested(cells.type) else cells

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT
+from support import DATA, workbook
 
 from lexmab_gym import Instance, load_results
 from lexmab_gym.instances.means import read_means
@@ -22,7 +22,7 @@ from lexmab_gym.instances.reading import Reading
 CLEAN = "arm,ok,cost\nNA,yes,1200.5\nNone,no,0.25\n007,yes,3\nNA,no,800\n"
 CLEAN += "None,no,0.75\n007,yes,-1\nZürich,yes,2\nZürich,no,4\n"
 ROWS = list(csv.reader(CLEAN.splitlines()))
-TRIAL = ROOT.parent / "shared" / "data" / "stroke-trial.csv"
+TRIAL = DATA / "stroke-trial.csv"
 
 
 def load(source, objectives=("ok", "min:cost"), **options):
@@ -32,25 +32,6 @@ def load(source, objectives=("ok", "min:cost"), **options):
 def assert_is_the_clean_log(instance):
     assert instance.arm_names == ("007", "NA", "None", "Zürich")
     assert instance.means.tolist() == [[1, -1], [0.5, -1000.25], [0, -0.5], [0.5, -3]]
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="log.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return save
-
-
-def workbook(**sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
 
 
 TYPED = [ROWS[0], *([arm, ok == "yes", float(cost)] for arm, ok, cost in ROWS[1:])]
