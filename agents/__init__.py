@@ -8,6 +8,7 @@ from lexmab_gym.agents.kit.bases.informed import PriorWarning
 from lexmab_gym.agents.kit.saving import load_agent
 from lexmab_gym.agents.kl_nom_lex import KLNOMLex
 from lexmab_gym.agents.kl_om_lex import KLOMLex
+from lexmab_gym.agents.lex_imed import LexIMED
 from lexmab_gym.agents.lex_thompson import LexThompson
 from lexmab_gym.agents.lexelim_in import LexElimIn
 from lexmab_gym.agents.lexelim_out import LexElimOut
@@ -29,6 +30,7 @@ __all__ = [
     "KLOMLex",
     "LexElimIn",
     "LexElimOut",
+    "LexIMED",
     "LexThompson",
     "LinearThompson",
     "LinearUCB",

@@ -8,9 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
-from numba.extending import register_jitable
 
 from lexmab_gym.instances import rewards
 
@@ -31,14 +29,24 @@ def _source(path: Path) -> bytes:
 _SHARED_SOURCE = b"".join(map(_source, [Path(rewards.__file__), *sorted(Path(__file__).parent.parent.rglob("*.py"))]))
 _compiling = threading.RLock()
 _entry_points: dict[tuple[Any, ...], Callable[..., Any]] = {}
+_unregistered: list[Callable[..., Any]] = []
 _dispatchers: list[Any] = []  # Machine code lives only as long as its dispatcher.
 
 
 def compiled(function: F) -> F:
     """Let compiled code call this function. It must not create arrays, or return a slice of one."""
     _source(Path(inspect.getfile(function)))
-    register_jitable(forceinline=True, **_OPTIONS)(function)
+    _unregistered.append(function)
     return function
+
+
+def _numba() -> Any:
+    """Imported on first need, so that `decide` can run the same functions as plain Python without the wait."""
+    import numba.extending
+
+    while _unregistered:
+        numba.extending.register_jitable(forceinline=True, **_OPTIONS)(_unregistered.pop())
+    return numba
 
 
 def machine_code(
@@ -55,7 +63,7 @@ def machine_code(
     key = (build, *parts, *map(type, example_arguments))
     with _compiling:
         if key not in _entry_points:
-            closure = build(*parts)
+            closure, numba = build(*parts), _numba()
             if numba.config.DISABLE_JIT:  # Compiled code wraps around and divides by 0 without a word.
                 _entry_points[key] = np.errstate(all="ignore")(closure)
             else:
@@ -69,6 +77,7 @@ def machine_code(
 
 def _compile(closure: Callable[..., Any], types: tuple[Any, ...], frees_gil: bool) -> tuple[Any, Callable[..., Any]]:
     """The dispatcher and its entry point. No fault of the disk cache is the user's concern."""
+    numba = _numba()
     try:
         dispatcher = numba.njit(closure, cache=True, nogil=frees_gil, **_OPTIONS)
         try:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
 from lexmab_gym.agents.kit.tally import Tally, count_pull
@@ -14,12 +16,30 @@ def no_update(tally: Tally, state: Any, arm: int) -> None:
     """For rules that need nothing but the tally."""
 
 
+@compiled
+def no_record(tally: Tally, state: Any, arm: int, i: int, reward: float) -> None:
+    """For rules that need only the sums of the rewards."""
+
+
+class Hold(NamedTuple):
+    """A choice that stands until so many rewards have been seen in all."""
+
+    arm: Ints
+    until: Ints
+
+
+def new_hold() -> Hold:
+    return Hold(*np.zeros((2, 1), np.int64))
+
+
 class Rule(NamedTuple):
-    """Two `compiled` functions over the tally and a state of the algorithm's own."""
+    """`compiled` functions over the tally and a state of the algorithm's own."""
 
     select: Callable[[Tally, Any, Stream], int]
     update: Callable[[Tally, Any, int], None] = no_update
     """Called after an arm's reward is tallied. Calling it twice must change nothing more."""
+    record: Callable[[Tally, Any, int, int, float], None] = no_record
+    """Called with each objective's reward, before the pull is counted."""
 
 
 class Machine(NamedTuple):
@@ -38,7 +58,7 @@ def act_with(select: Callable[..., int]) -> Callable[..., int]:
     return act
 
 
-def observe_with(update: Callable[..., None]) -> Callable[..., int]:
+def observe_with(update: Callable[..., None], record: Callable[..., None]) -> Callable[..., int]:
     def observe(tally: Tally, state: Any, limits: Floats, arms: Ints, rewards: Floats) -> int:
         """Returns the number of rewards seen in all, or -1 if any of these is refused."""
         for row in range(len(arms)):
@@ -48,6 +68,7 @@ def observe_with(update: Callable[..., None]) -> Callable[..., int]:
         for row in range(len(arms)):
             for i in range(rewards.shape[1]):
                 tally.sums[arms[row], i] += rewards[row, i]
+                record(tally, state, arms[row], i, rewards[row, i])
             count_pull(tally, arms[row])
             update(tally, state, arms[row])
         return int(tally.rounds[0])

@@ -14,7 +14,9 @@ import numpy as np
 
 from lexmab_gym.agents.kit.arm_set import ArmSet, members, set_members
 from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.moments import Moments
 from lexmab_gym.agents.kit.names import agent_class, name_of
+from lexmab_gym.agents.kit.rule import Hold
 from lexmab_gym.agents.kit.tally import Tally, new_tally
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
@@ -25,10 +27,12 @@ if TYPE_CHECKING:
 
 _FORMAT, _VERSION = "lexmab-agent", 1
 
+Kept = ArmSet | Hold | Moments | Ints
+
 
 class Memory(NamedTuple):
     tally: Tally
-    history: dict[str, ArmSet | Ints]
+    history: dict[str, Kept]
     rng: Stream
     next_review: int
     warned: bool
@@ -46,13 +50,19 @@ def write(path: str | os.PathLike[str], agent: "BanditAgent", memory: Memory) ->
         "counts": memory.tally.counts,
         "sums": memory.tally.sums,
         "next_untried": memory.tally.turn[0],
-        "history": {key: members(kept) if isinstance(kept, ArmSet) else kept for key, kept in memory.history.items()},
+        "history": {key: _as_entry(kept) for key, kept in memory.history.items()},
         # As text, since many JSON readers round whole numbers above 2**53.
         "random_state": [f"{word:016x}" for word in memory.rng.tolist()],
         "next_prior_check": memory.next_review,
         "warned_of_prior": memory.warned,
     }
     write_document(Path(path), _FORMAT, _VERSION, checks.plain(body))
+
+
+def _as_entry(kept: Kept) -> Any:
+    if isinstance(kept, Hold):
+        return {field: value[0] for field, value in kept._asdict().items()}
+    return members(kept) if isinstance(kept, ArmSet) else kept._asdict() if isinstance(kept, Moments) else kept
 
 
 def load_agent(path: str | os.PathLike[str]) -> "BanditAgent":
@@ -100,10 +110,19 @@ def checked_tally(document: dict[str, Any], limits: Floats, n_arms: int) -> Tall
     return tally
 
 
-def restore_history(document: dict[str, Any], field: str, kept: ArmSet | Ints, tally: Tally) -> None:
+def restore_history(document: dict[str, Any], field: str, kept: Kept, tally: Tally) -> None:
     """Write into `kept`, which is as the tally alone leaves it."""
     with _field(f"history.{field}"):
-        arms = checks.arm_indices(document["history"][field], len(tally.counts))
+        entry = document["history"][field]
+        if isinstance(kept, Moments):
+            _restore_moments(entry, kept)
+            return
+        if isinstance(kept, Hold):
+            latest = 0 if tally.untried[0] else 2 * int(tally.rounds[0])
+            kept.arm[0] = checks.arm_index(entry["arm"], len(tally.counts))
+            kept.until[0] = checks.whole_number("until", entry["until"], 0, latest)
+            return
+        arms = checks.arm_indices(entry, len(tally.counts))
         if not isinstance(kept, ArmSet):
             kept[:] = arms.reshape(len(kept))
             return
@@ -112,6 +131,16 @@ def restore_history(document: dict[str, Any], field: str, kept: ArmSet | Ints, t
         if len(set(arms)) < len(arms) or not (may_shrink or set(arms) == set(members(kept))):
             raise InputError("the arms do not follow from its counts and sums")
         set_members(kept, arms)
+
+
+def _restore_moments(entry: dict[str, Any], kept: Moments) -> None:
+    for name, array in kept._asdict().items():
+        values = np.array(entry[name])
+        if values.shape != array.shape or values.dtype.kind not in "if" or not np.isfinite(values).all():
+            raise InputError(f"{name} must have a number for each arm and objective")
+        array[:] = values
+    if ((kept.lows > kept.origins) | (kept.origins > kept.highs) | (kept.squares < 0)).any():
+        raise InputError("no rewards have these figures")
 
 
 def checked_rest(document: dict[str, Any]) -> tuple[Stream, int, bool]:

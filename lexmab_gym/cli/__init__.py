@@ -10,6 +10,7 @@ import typer
 
 from lexmab_gym.cli import display
 from lexmab_gym.cli.compare import compare
+from lexmab_gym.cli.decide import decide
 from lexmab_gym.cli.listing import list_all
 from lexmab_gym.cli.options import OnceEach
 from lexmab_gym.cli.report import report
@@ -26,6 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command(cls=OnceEach)(decide)
 app.command(cls=OnceEach)(compare)
 app.command(cls=OnceEach)(reproduce)
 app.command(cls=OnceEach)(report)

@@ -22,6 +22,7 @@ from lexmab_gym.studies.plan import Venue
 
 # Studies are imported where they are used, so that --help and mistakes need not wait for Numba.
 if TYPE_CHECKING:
+    from lexmab_gym.results.ruling import Ruling
     from lexmab_gym.results.scoreboard import Scoreboard
     from lexmab_gym.studies.comparison import Comparison, Outcome
 
@@ -41,13 +42,13 @@ def compare(
         from lexmab_gym.studies.comparison import Comparison
 
         comparison = Comparison(instances, wanted, command_line("compare", sources, table, plan))
-        for each in instances:
-            _introduce(each)
+        for pair in zip(instances, comparison.verdicts, strict=True):
+            _introduce(*pair)
         outcome = _run(comparison, venue.read())
 
     if as_json:
         described = [_as_json(board) for board in outcome.boards] or [
-            {"instance": _instance_json(instances[0]), "agents": []}
+            {"instance": _instance_json(instances[0]), "agents": [], "verdict": None}
         ]
         failures = {name: f"{type(error).__name__}: {error}" for name, error in outcome.failures.items()}
         extra = {"suite": described, "regret": wanted.kind, "out": str(outcome.folder), "failures": failures}
@@ -57,14 +58,14 @@ def compare(
     _conclude(outcome, display.note if as_json else display.say)
 
 
-def _introduce(instance: Instance) -> None:
+def _introduce(instance: Instance, verdict: "Ruling | None") -> None:
     from lexmab_gym.views.findings import findings
     from lexmab_gym.views.tables import instance_table
 
     display.say(f"{instance.name}: {instance.about()}")
     if instance.name not in catalog.BUILT_IN:
         display.show(instance_table(instance))
-    for finding in (*instance.origin.notes, *findings(instance)):
+    for finding in (*instance.origin.notes, *findings(instance, verdict)):
         display.say(finding)
     display.say()
 
@@ -127,6 +128,7 @@ def _instance_json(instance: Instance) -> dict[str, Any]:
 
 
 def _as_json(board: "Scoreboard") -> dict[str, Any]:
+    from lexmab_gym.live.verdict import Verdict
     from lexmab_gym.results.statistics import estimate
 
     agents = []
@@ -135,4 +137,5 @@ def _as_json(board: "Scoreboard") -> dict[str, Any]:
         regret = {name: [None if math.isnan(x) else x for x in values.tolist()] for name, values in figures.items()}
         about = {"name": result.agent, "priors": result.priors, "parameters": result.parameters}
         agents.append(about | {"runs": len(result.runs), "regret": regret, "optimal_share": result.optimal_share})
-    return {"instance": _instance_json(board.instance), "agents": agents}
+    verdict = board.verdict and Verdict(board.verdict).to_dict()
+    return {"instance": _instance_json(board.instance), "agents": agents, "verdict": verdict}

@@ -206,6 +206,17 @@ def per_objective(name: str, value: Any, n_objectives: int, *, broadcast: bool =
     return vector
 
 
+def partial_thresholds(value: Any, n_objectives: int) -> list[float | None]:
+    """One for each objective, or None ("none" in text) where it has none."""
+    is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    entries = list(value) if is_list else [value] * n_objectives
+    absent = [each is None or (isinstance(each, str) and each.lower() == "none") for each in entries]
+    given = per_objective(
+        "thresholds", [0 if gone else x for x, gone in zip(entries, absent, strict=True)], n_objectives
+    )
+    return [None if gone else x for x, gone in zip(given.tolist(), absent, strict=True)]
+
+
 def positive(name: str, value: Any, n_objectives: int, *, or_zero: bool = False) -> Floats:
     vector = per_objective(name, value, n_objectives)
     if (vector < 0).any() or (not or_zero and (vector == 0).any()):

@@ -27,6 +27,14 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         partial.unlink(missing_ok=True)
 
 
+def plot_format(path: Path) -> str:
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"Cannot tell how to save a plot as {path}. End its name in .png, .pdf or .svg.")
+    if not path.parent.is_dir():
+        raise InputError(f"There is no folder {path.parent} to save the plot in. Make it, or give another path.")
+    return path.suffix[1:].lower()
+
+
 def refuse_to_overwrite(folder: Path, patterns: Iterable[str]) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")

@@ -1,5 +1,6 @@
 """Keep users' names as plain text in terminals, spreadsheets and documents."""
 
+import operator
 import re
 from collections.abc import Container, Sequence
 from typing import NamedTuple
@@ -47,6 +48,10 @@ def listed(names: Sequence[str], between: str = ", ", most: int = 10) -> str:
     return between.join(names[:most]) + (f"{between}and {len(names) - most:,} more" if len(names) > most else "")
 
 
+def objective_label(name: str, minimized: bool, unit: str) -> str:
+    return name + f" [{unit}]" * bool(unit) + " (min)" * minimized
+
+
 def figure(value: float) -> str:
     """Three significant digits or the whole part, whichever is more."""
     return f"{value:,.0f}" if 99.95 <= abs(value) < 1e15 else f"{value + 0.0:.3g}"
@@ -59,6 +64,12 @@ class Table(NamedTuple):
     rows: list[list[str]]
     numeric: Container[int] = ()
     """The columns that are aligned to the right."""
+
+    def plain(self) -> str:
+        cells = [list(map(printable, row)) for row in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        aligns = [str.rjust if column in self.numeric else str.ljust for column in range(len(widths))]
+        return "\n".join("  ".join(map(operator.call, aligns, row, widths)).rstrip() for row in cells)
 
     def markdown(self) -> str:
         lines = [[for_markdown(cell) for cell in row] for row in (self.header, *self.rows)]

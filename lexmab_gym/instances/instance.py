@@ -11,6 +11,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
 from lexmab_gym.common.text import counted
 from lexmab_gym.instances import catalog, priority, rewards
+from lexmab_gym.instances.measurements import Measurements, measure
 from lexmab_gym.instances.summary import LogSummary, checked_summary
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ class Origin(NamedTuple):
     """For each objective, if any has one."""
     notes: tuple[str, ...] = ()
     """What reading the table passed over."""
+    measurements: Measurements | None = None
+    """For a log that was read, and not just stored."""
 
 
 class Instance:
@@ -156,7 +159,7 @@ class Instance:
             objectives: In order of priority. Each is "COLUMN" or "max:COLUMN", "min:COLUMN" (the reward is
                 its negative), "COLUMN=VALUE" (1 where that holds), or "COLUMN/COLUMN" (a sum over a sum).
             tolerance: As for `Instance`, in the columns' own units.
-            case: The column that names the case on which arms were tried. It is never an arm.
+            case: The column that names the case on which every arm was tried, or several that do so together.
             arms: Only these arms.
             drop_missing: Leave out rows with a missing or unreadable cell, and warn of how many.
             skip_missing: Leave such a cell out of its own objective alone.
@@ -181,10 +184,13 @@ class Instance:
 
         slack = checks.positive("tolerance", tolerance, len(reading.objectives), or_zero=True)
         seen = read_observations(source, reading)
-        means, summary, payer = replay(seen, slack)
+        found = measure(seen)
+        means, summary, payer = replay(seen, found, slack)
         priority.warn_of_one_tolerance(tolerance, means, seen.objective_names)
         instance = cls._of_log(summary, payer, means, seen.arm_names, seen.objective_names, slack)
-        return instance.labelled(seen.name, minimized=seen.minimized, units=seen.units, notes=tuple(seen.notes))
+        return instance.labelled(
+            seen.name, minimized=seen.minimized, units=seen.units, notes=tuple(seen.notes), measurements=found
+        )
 
     @classmethod
     def _of_log(

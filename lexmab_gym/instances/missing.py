@@ -51,7 +51,7 @@ def settle_missing(rows: Rows, reading: Reading) -> None:
                 *[f"{armless.sum():,} had no arm"] * bool(armless.any()),
             ]
         )
-        harm = "".join(f" That {effect}." for effect in (_lost_arms(rows, dropped), _shifts(rows, dropped)) if effect)
+        harm = effects_of_dropping(rows, dropped)
         laps = 1 if rows.labels or reading.of_means else len(rows.names)
         checks.warn(
             f"Dropped {dropped.sum() // laps:,} of {rows.kept.sum() // laps:,} rows: {losses.strip('; ')}.{harm}"
@@ -94,6 +94,10 @@ def _losses(rows: Rows, lost: Bools, verb: str = "lost", *, every_arm: bool = Fa
     counts, had = rows.count(lost), rows.count(rows.kept)
     shown = [arm for arm in range(len(had)) if counts[arm] or (had[arm] and every_arm and len(had) <= 20)]
     return listed([f"{rows.names[arm]} {verb} {counts[arm]:,.0f} of {had[arm]:,.0f}" for arm in shown], "; ", 20)
+
+
+def effects_of_dropping(rows: Rows, dropped: Bools) -> str:
+    return "".join(f" That {effect}." for effect in (_lost_arms(rows, dropped), _shifts(rows, dropped)) if effect)
 
 
 def _lost_arms(rows: Rows, dropped: Bools) -> str:

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
 from lexmab_gym.common.text import counted, listed
 from lexmab_gym.common.threads import in_threads
 from lexmab_gym.instances.arms import NO_ARM, Codes, arms_of, chosen
+from lexmab_gym.instances.cases import matched_cases
 from lexmab_gym.instances.missing import settle_missing
 from lexmab_gym.instances.objectives import ARM, Objective, indicator, names_of
 from lexmab_gym.instances.reading import Reading
@@ -36,7 +36,7 @@ class Observations(NamedTuple):
     denominators: dict[int, Floats]
     """For each objective that is a ratio. `values` then has its numerators."""
     cases: Codes | None
-    """The same number for rows of the same case, and -1 for a row that names none."""
+    """The same number for rows of the same case."""
     notes: list[str]
 
     def by_arm(self, values: Floats) -> list[Floats]:
@@ -67,8 +67,8 @@ def read_observations(source: Any, reading: Reading) -> Observations:
     else:
         labels, fields = list(map(stack.field, reading.arm)), [list(map(stack.field, goal.columns)) for goal in goals]
         rows = rows_of(stack, *arms_of(labels), labels, names, goals, fields)
-    cases = _cases(stack, reading, len(rows.arms))
     sift(stack, rows, reading)
+    cases = matched_cases(stack, rows, reading)
     # The text is the largest thing in memory.
     for column in (column for table in stack.tables for column in table.columns.values()):
         column.cells = []
@@ -117,24 +117,6 @@ def sift(stack: Stack, rows: Rows, reading: Reading) -> None:
             raise InputError(
                 f"{outcome.fields[1].where(row)}: a ratio cannot be taken over a negative amount. Correct it."
             )
-
-
-def _cases(stack: Stack, reading: Reading, size: int) -> Codes | None:
-    if reading.is_wide:
-        return np.arange(size, dtype=np.int32) % np.int32(sum(stack.sizes))
-    cases = None
-    for name in reading.case:
-        distinct, codes = stack.field(name).encoded()
-        tidy = pc.replace_substring_regex(pc.utf8_trim_whitespace(distinct), r"^(\d+)\.0$", r"\1").dictionary_encode()
-        own = np.where(np.asarray(pc.equal(tidy.dictionary, "")), -1, np.arange(len(tidy.dictionary)))[
-            np.asarray(tidy.indices)
-        ][codes]
-        cases = (
-            own
-            if cases is None
-            else np.where((own < 0) | (cases < 0), -1, np.unique(cases * len(distinct) + own, return_inverse=True)[1])
-        )
-    return None if cases is None else cases.astype(np.int32)
 
 
 def grouped(stack: Stack, rows: Rows, cases: Codes | None) -> Observations:

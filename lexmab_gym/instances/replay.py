@@ -8,8 +8,8 @@ import numpy as np
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
-from lexmab_gym.common.threads import in_threads
 from lexmab_gym.instances import priority, rewards
+from lexmab_gym.instances.measurements import EVENT, RATE, Measurements, linearized
 from lexmab_gym.instances.observations import Observations
 from lexmab_gym.instances.summary import LogSummary
 
@@ -20,27 +20,23 @@ class Replay(NamedTuple):
     source: rewards.RewardSource
 
 
-class _Figures(NamedTuple):
-    """Of one objective, for each arm."""
-
-    means: Floats
-    deviations: Floats
-    samples: Floats
-    is_coin: bool
-
-
-def replay(seen: Observations, tolerance: Floats) -> Replay:
+def replay(seen: Observations, found: Measurements, tolerance: Floats) -> Replay:
     """Uses up `seen.values`, which a log can make too large to copy."""
-    table = seen.values
-    is_rate = [seen.is_rate(i) for i in range(table.shape[1])]
-    signs = np.where(seen.minimized, -1.0, 1.0)
+    table, signs, is_rate = seen.values, np.where(seen.minimized, -1.0, 1.0), found.kinds == RATE
     table *= signs
     table += 0.0  # This leaves no negative zero.
-    figures = in_threads(lambda i: _figures(seen, i, is_rate[i]), range(table.shape[1]))
-    means, deviations, samples, coins = (np.array(each).T for each in zip(*figures, strict=True))
+    for i in seen.denominators:
+        for own, weights, count in zip(
+            *map(seen.by_arm, (table[:, i], seen.denominators[i])), found.counts[i], strict=True
+        ):
+            known = ~np.isnan(own)
+            own[known] = linearized(own[known], weights[known]) if count else np.nan
+    means, deviations, samples = found.means.T.copy(), np.sqrt(found.variances.T), found.counts.T
+    has_gaps = (samples != seen.rows[:, None]).any(axis=0)
+    coins = is_rate | (has_gaps & (found.kinds == EVENT))
     for arm, i in np.argwhere(np.isnan(means)):
         means[arm, i] = stand_in(seen, means, tolerance, arm, i)
-    for i in np.flatnonzero(is_rate | (samples != seen.rows[:, None]).any(axis=0)):
+    for i in np.flatnonzero(is_rate | has_gaps).tolist():
         gaps = np.ones(len(table), bool) if is_rate[i] else np.isnan(table[:, i])
         table[gaps, i] = means[:, i].repeat(seen.rows)[gaps]
 
@@ -63,31 +59,6 @@ def replay(seen: Observations, tolerance: Floats) -> Replay:
 
 def _has_only(column: Floats, a: float, b: float) -> bool:
     return all(((part == a) | (part == b)).all() for part in (column[:1000], column))
-
-
-def _figures(seen: Observations, i: int, is_rate: bool) -> _Figures:
-    """A ratio's rows become what each adds to it, to first order. They have its mean and its noise."""
-    column, found = seen.values[:, i], []
-    has_gaps = bool(np.isnan(column.sum()))
-    weights = seen.by_arm(seen.denominators[i]) if i in seen.denominators else None
-    for arm, own in enumerate(seen.by_arm(column)):
-        known = ~np.isnan(own) if has_gaps else slice(None)
-        values, below = own[known], None if weights is None else weights[arm][known]
-        if not len(values) or (below is not None and not below.any()):
-            own[:] = np.nan
-            found.append((np.nan, 0, 0))
-        elif below is None:  # One column at a time, NumPy sums in pairs. That is exact enough for equal means to tie.
-            found.append((values.mean(), values.std(), len(values)))
-        elif is_rate:
-            rate = values.sum() / below.sum()
-            found.append((rate, np.sqrt(abs(rate) * (1 - abs(rate))), below.sum()))
-        else:
-            ratio = values.sum() / below.sum()
-            own[known] = ratio + (values - ratio * below) / below.mean()
-            found.append((ratio, own[known].std(), len(values)))
-    is_event = has_gaps and weights is None and _has_only(column[~np.isnan(column)], 0, -1 if seen.minimized[i] else 1)
-    means, deviations, samples = np.array(found, np.float64).T
-    return _Figures(means, deviations, samples, is_rate or is_event)
 
 
 def stand_in(seen: Observations, means: Floats, tolerance: Floats, arm: int, i: int) -> float:

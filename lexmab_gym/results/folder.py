@@ -91,7 +91,9 @@ def _merged(stored: Manifest, wanted: Manifest) -> Manifest:
     instances = stored.instances + [instance for instance in wanted.instances if instance not in stored.instances]
     thresholds = stored.thresholds + [None] * (len(instances) - len(stored.instances))
     place = [instances.index(instance) for instance in wanted.instances]
-    for index, given in zip(place, wanted.thresholds, strict=True):
+    verdicts = stored.verdicts + [None] * (len(instances) - len(stored.instances))
+    for index, given, verdict in zip(place, wanted.thresholds, wanted.verdicts, strict=True):
+        verdicts[index] = verdict or verdicts[index]
         thresholds[index] = thresholds[index] if given is None else given
 
     agents = list(stored.agents)
@@ -112,6 +114,7 @@ def _merged(stored: Manifest, wanted: Manifest) -> Manifest:
         regret=wanted.regret,
         instances=instances,
         thresholds=thresholds,
+        verdicts=verdicts,
         agents=agents,
         commands=commands,
         versions=_with_versions(stored.versions, wanted.versions[0]),

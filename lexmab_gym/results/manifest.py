@@ -9,6 +9,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.files import read_document, write_document
 from lexmab_gym.instances.instance import REGRET_KINDS, Instance
+from lexmab_gym.results.ruling import Ruling
 
 MANIFEST = "experiment.json"
 _FORMAT, _VERSION = "lexmab-results", 1
@@ -44,11 +45,14 @@ class Manifest:
     commands: list[str]
     versions: list[dict[str, str]]
     """One for each set-up that has added runs."""
+    verdicts: list[Ruling | None]
+    """For each instance that is a log. A folder may have been written without them."""
 
     def write(self, folder: Path) -> None:
         body = vars(self) | {
             "instances": [_record(instance) for instance in self.instances],
             "agents": [vars(agent) for agent in self.agents],
+            "verdicts": [verdict and verdict.to_dict() for verdict in self.verdicts],
         }
         write_document(folder / MANIFEST, _FORMAT, _VERSION, body)
 
@@ -61,9 +65,11 @@ class Manifest:
             raise InputError(f"{folder} is not a result folder: it has no {MANIFEST}. {fix}")
         document = read_document(path, _FORMAT, _VERSION)
         try:
+            document.setdefault("verdicts", [None] * len(document["instances"]))
             manifest = cls(**{field.name: document[field.name] for field in dataclasses.fields(cls)})
             manifest.instances = [_instance(each) for each in document["instances"]]
             manifest.agents = [AgentEntry(**record) for record in document["agents"]]
+            manifest.verdicts = [None if each is None else Ruling.from_dict(each) for each in document["verdicts"]]
             manifest._check()
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). Restore it from a copy.") from None
@@ -75,8 +81,8 @@ class Manifest:
         rounds = [checks.whole_number("Each of checkpoints", each, 1) for each in self.checkpoints]
         if rounds != sorted(set(rounds)) or rounds[-1:] != [checks.horizon(self.horizon)]:
             raise ValueError("checkpoints must rise to the horizon")
-        if len(self.thresholds) != len(self.instances):
-            raise ValueError("thresholds must have an entry for each instance")
+        if not len(self.thresholds) == len(self.verdicts) == len(self.instances):
+            raise ValueError("thresholds and verdicts must have an entry for each instance")
         for instance, thresholds in zip(self.instances, self.thresholds, strict=True):
             if thresholds is not None:
                 checks.per_objective("thresholds", thresholds, instance.n_objectives)

@@ -37,9 +37,9 @@ def scoreboards(manifest: Manifest, results: Sequence[Result]) -> list[Scoreboar
     """One for each instance that has any runs."""
     boards = [
         Scoreboard(
-            instance, [r for r in results if r.instance is instance and len(r.runs)], manifest.regret, thresholds
+            instance, [r for r in results if r.instance is instance and len(r.runs)], manifest.regret, bar, verdict
         )
-        for instance, thresholds in zip(manifest.instances, manifest.thresholds, strict=True)
+        for instance, bar, verdict in zip(manifest.instances, manifest.thresholds, manifest.verdicts, strict=True)
     ]
     return [board for board in boards if board.results]
 

@@ -126,15 +126,15 @@ def _compiled_loop(
 
 
 @compiled
-def _add_reward(tally: Tally, payout: Payout, arm: Any, luck: Floats, t: Any) -> None:
-    """`Payout.rewards`, added straight to the arm's sums."""
+def _pay(record: Callable[..., None], tally: Tally, state: Any, payout: Payout, arm: Any, luck: Floats, t: Any) -> None:
+    """`Payout.rewards`, handed straight to the agent."""
     n_objectives = tally.sums.shape[1]
     if payout.rule == THRESHOLD:
         for i in range(n_objectives):
-            tally.sums[arm, i] += luck[t, i] < payout.table[arm, i]
+            _hand_over(record, tally, state, arm, i, 1.0 * (luck[t, i] < payout.table[arm, i]))
     elif payout.rule == SHIFT:
         for i in range(n_objectives):
-            tally.sums[arm, i] += luck[t, i] + payout.table[arm, i]
+            _hand_over(record, tally, state, arm, i, luck[t, i] + payout.table[arm, i])
     else:
         first, end = payout.first_row[arm], payout.first_row[np.int64(arm) + 1]
         row = first + int(luck[t, 0] * (end - first))
@@ -142,10 +142,18 @@ def _add_reward(tally: Tally, payout: Payout, arm: Any, luck: Floats, t: Any) ->
             value = payout.table[row, i]
             if len(payout.coins) and payout.coins[i]:
                 value = payout.coins[i] * (luck[t, 1 + i] < payout.coins[i] * value)
-            tally.sums[arm, i] += value
+            _hand_over(record, tally, state, arm, i, value)
 
 
-def _block_player(select: Callable[..., int], update: Callable[..., None]) -> Callable[..., None]:
+@compiled
+def _hand_over(record: Callable[..., None], tally: Tally, state: Any, arm: Any, i: int, reward: float) -> None:
+    tally.sums[arm, i] += reward
+    record(tally, state, arm, i, reward)
+
+
+def _block_player(
+    select: Callable[..., int], update: Callable[..., None], record: Callable[..., None]
+) -> Callable[..., None]:
     def play_block(
         tally: Tally,
         state: Any,
@@ -168,7 +176,7 @@ def _block_player(select: Callable[..., int], update: Callable[..., None]) -> Ca
                 fill_uniform(environment_stream, luck[:stretch])
             for t in range(first, first + stretch):
                 arm = np.uint64(select(tally, state, rng))  # Unsigned, it needs no test for a negative index.
-                _add_reward(tally, payout, arm, luck, np.uint64(t))
+                _pay(record, tally, state, payout, arm, luck, np.uint64(t))
                 count_pull(tally, arm)
                 update(tally, state, arm)
             played += stretch

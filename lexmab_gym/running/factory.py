@@ -49,7 +49,8 @@ def build_agent(
 
     parameters = dict(given)
     for key, parameter in declared.items():
-        if key not in given and key in _DEFAULTS and (ours or parameter.default is parameter.empty):
+        is_filled = key not in getattr(cls, "never_filled_in", ()) if ours else parameter.default is parameter.empty
+        if key not in given and key in _DEFAULTS and is_filled:
             parameters[key] = _DEFAULTS[key](instance, getattr(cls, "least_default_noise", 0) if ours else 0)
     seeding = {"seed": seed} if "seed" in declared else {}
     try:

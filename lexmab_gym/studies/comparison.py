@@ -18,6 +18,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.files import write_atomically
 from lexmab_gym.instances.instance import Instance
+from lexmab_gym.live.judge import ruling_on
 from lexmab_gym.results.folder import file_stem, new_folder, writing
 from lexmab_gym.results.manifest import AgentEntry, Manifest
 from lexmab_gym.results.pieces import Runs, write_piece
@@ -66,7 +67,10 @@ class Comparison:
         for index, instance in enumerate(instances):
             if any(instance == other or instance.name == other.name for other in instances[:index]):
                 raise InputError(f"The instance {instance.name} repeats an earlier one or its name. Give each once.")
-        self._wanted = Manifest(horizon, seed, checkpoints, plan.kind, list(instances), thresholds, [], [command], [])
+        self.verdicts = list(map(ruling_on, instances))
+        self._wanted = Manifest(
+            horizon, seed, checkpoints, plan.kind, list(instances), thresholds, [], [command], [], self.verdicts
+        )
         self._agents: list[Any] = []
         for index, specs in enumerate(lineups):
             for spec in specs:

@@ -62,7 +62,7 @@ def _with_thresholds(spec: AgentSpec, thresholds: list[float]) -> AgentSpec:
 def default_agents(instance: Instance) -> list[AgentSpec]:
     """A log gets none of the paper's three, whose radii assume noise of scale 1 or more."""
     names = [] if instance.noise == "replay" else ["om-lex", "nom-lex", "pf-lex"]
-    names += ["kl-om-lex", "kl-nom-lex", "lex-thompson"]
+    names += ["kl-om-lex", "kl-nom-lex", "lex-imed", "lex-thompson"]
     equal = equal_weights(instance)
     shaped = equal * 0.1 ** np.arange(instance.n_objectives)
     weightings = dict.fromkeys(",".join(f"{w:.3g}" for w in weights / weights[0]) for weights in (equal, shaped))

@@ -1,59 +1,46 @@
 """What a reader should know about an instance before trusting a comparison on it."""
 
-from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
+from lexmab_gym.common.checks import Floats
 from lexmab_gym.common.text import listed
-from lexmab_gym.instances import priority
 from lexmab_gym.instances.instance import Instance
+from lexmab_gym.results.ruling import Ruling
+from lexmab_gym.views.verdicts import sentence
 
-_SURE = 0.975  # For two arms, this is a two-sided test at 5%.
 
-
-def findings(instance: Instance) -> list[str]:
+def findings(instance: Instance, ruling: Ruling | None) -> list[str]:
     optimal = listed([instance.arm_names[arm] for arm in instance.optimal_arms], "; ")
     notes = [f"Optimal: {optimal}."]
     if instance.tolerance.any():
         notes.append(f"Tolerance: {', '.join(f'{value:g}' for value in instance.tolerance)}.")
-    if instance.n_objectives > 1 and instance.n_arms > 1 and instance.dropped_at.count(0) == instance.n_arms - 1:
+    is_decided_at_once = instance.dropped_at.count(0) == instance.n_arms - 1 > 0
+    spans = np.ptp(instance.reward_range, axis=1)
+    notes += of_the_order(instance.objective_names, instance.tolerance, spans, is_decided_at_once)
+    if ruling is not None:
+        return [*notes, *ruling.notes, f"The verdict on the data: {sentence(ruling)}"]
+    if instance.origin.log is not None:
+        notes.append("The folder has no verdict on how sure this is. Repeat its command to add one.")
+    return notes
+
+
+def of_the_order(names: Sequence[str], tolerance: Floats, spans: Floats, is_decided_at_once: bool) -> list[str]:
+    """Where the objectives and the tolerance may not do what the user meant."""
+    notes = []
+    if len(names) > 1 and is_decided_at_once:
         notes.append(
-            f"The first objective, {instance.objective_names[0]}, alone decides. For the others to count, "
-            f"give {'a wider' if instance.tolerance[0] else 'a'} --tolerance: how far below the best an arm may "
+            f"The first objective, {names[0]}, alone decides. For the others to count, "
+            f"give {'a wider' if tolerance[0] else 'a'} --tolerance: how far below the best an arm may "
             "fall and stay in the running."
         )
-    spans = np.ptp(instance.reward_range, axis=1)
-    for name, span, tolerance in zip(instance.objective_names, spans, instance.tolerance, strict=True):
+    for name, span, slack in zip(names, spans, tolerance, strict=True):
         if span == 0:
             notes.append(f"Every row has the same outcome in {name}, so it cannot tell arms apart.")
-        elif tolerance >= span:
+        elif slack >= span > 0:
             notes.append(
-                f"The tolerance of {name}, {tolerance:g}, covers its whole range of {span:g}, so it rules out no arm. "
+                f"The tolerance of {name}, {slack:g}, covers its whole range of {span:g}, so it rules out no arm. "
                 "A tolerance is in the objective's own units: 8 points of a rate are 0.08."
             )
-    return notes + _sampling_noise(instance)
-
-
-def _sampling_noise(instance: Instance) -> list[str]:
-    """Redraw a log's means within their standard errors, and see how often the winner changes."""
-    log = instance.origin.log
-    if log is None:
-        return []
-    rows = log.rows[:, None] if log.samples is None else log.samples.clip(1)
-    # One imagined row at full noise keeps an arm with a few identical rows from looking certain.
-    errors = np.sqrt(rows * log.deviations**2 + log.noise_scale**2) / rows
-    winner = priority.rank(instance.means, instance.tolerance).best
-    rng, draws = np.random.default_rng(0), int(np.clip(2e7 // instance.means.size, 50, 2000))
-    rivals: Counter[int] = Counter()
-    for _ in range(draws):
-        ranking = priority.rank(rng.normal(instance.means, errors), instance.tolerance)
-        if ranking.dropped_at[winner] < instance.n_objectives and ranking.best not in instance.optimal_arms:
-            rivals[ranking.best] += 1
-    holds = 1 - rivals.total() / draws
-    if holds >= _SURE:
-        return []
-    names = listed([instance.arm_names[arm] for arm, _ in rivals.most_common(3)], "; ")
-    return [
-        f"{instance.arm_names[winner]} is within sampling noise of {names}: it wins in {holds:.0%} of redraws of "
-        "the means within their standard errors. More rows could change the winner."
-    ]
+    return notes

@@ -9,7 +9,7 @@ from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.text import printable
 from lexmab_gym.results.folder import file_stem
 from lexmab_gym.results.store import Contents
-from lexmab_gym.views import plots, style, tables
+from lexmab_gym.views import plots, style, tables, verdicts
 from lexmab_gym.views.findings import findings
 
 _PLOTS = {"regret": plots.regret_figure, "pulls": plots.pulls_figure, "spread": plots.spread_figure}
@@ -35,8 +35,9 @@ def report_files(contents: Contents, plot_format: str) -> tuple[str, dict[str, b
             {
                 "board": board,
                 "about": board.instance.about(),
-                "findings": findings(board.instance),
+                "findings": findings(board.instance, board.verdict),
                 "instance": tables.instance_table(board.instance),
+                "verdict": board.verdict and (verdicts.verdict_table(board.verdict), verdicts.caption(board.verdict)),
                 "ranking": ranking,
                 "told": tables.told_table(board),
                 "images": images,

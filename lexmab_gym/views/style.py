@@ -6,6 +6,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -17,6 +18,7 @@ from matplotlib.font_manager import fontManager
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter, SymmetricalLogLocator
 
 from lexmab_gym.common.checks import Floats
+from lexmab_gym.common.files import plot_format, write_atomically
 from lexmab_gym.common.text import printable
 
 _COLOURS = "0072B2 D55E00 009E73 CC79A7 E69F00 332288 56B4E9 882255 999933 44AA99 8C564B 777777".split()  # noqa: SIM905
@@ -54,6 +56,10 @@ def render(figure: Figure, file_format: str) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format=file_format, dpi=170, metadata=undated.get(file_format))
     return content.getvalue()
+
+
+def save(figure: Figure, path: Path) -> None:
+    write_atomically(path, render(figure, plot_format(path)))
 
 
 def line_style(index: int) -> dict[str, Any]:

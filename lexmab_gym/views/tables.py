@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lexmab_gym.common.text import Table, figure, for_spreadsheet
+from lexmab_gym.common.text import Table, figure, for_spreadsheet, objective_label
 from lexmab_gym.instances.instance import REGRET_KINDS, Instance
 from lexmab_gym.instances.summary import LogSummary
 from lexmab_gym.results.scoreboard import Scoreboard
@@ -64,13 +64,6 @@ def precise(mean: float) -> str:
     return f"{mean:,.0f}" if 1e5 <= abs(mean) < 1e15 else f"{mean:,.5g}"
 
 
-def objective_labels(names: Sequence[str], minimized: Sequence[bool], units: Sequence[str]) -> list[str]:
-    return [
-        name + f" [{unit}]" * bool(unit) + " (min)" * lower
-        for name, unit, lower in zip(names, units or [""] * len(names), minimized, strict=True)
-    ]
-
-
 def _sample_size(log: LogSummary | None, arm: int, i: int) -> str:
     """Shown for an objective in which it is not the number of rows."""
     if log is None or log.samples is None or (log.samples[:, i] == log.rows).all():
@@ -93,7 +86,7 @@ def instance_table(instance: Instance, most_arms: int = 50) -> Table:
         ]
         for arm in shown
     ]
-    labels = objective_labels(names, instance.origin.minimized, instance.origin.units)
+    labels = map(objective_label, names, instance.origin.minimized, instance.origin.units or [""] * len(names))
     header = ["arm", *(["rows"] if log else []), *labels, "verdict"]
     if instance.n_arms > most_arms:
         rows.append([f"and {instance.n_arms - most_arms:,} more", *[""] * (len(header) - 1)])

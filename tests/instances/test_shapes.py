@@ -113,7 +113,7 @@ def test_a_replays_mean_is_the_truth(name):
     result = simulate(instance, make_agent("lex-thompson", instance), horizon=200, runs=1)
     env_seed, agent_seed = result.seeds[0].tolist()
     actions, _ = interact(make_agent("lex-thompson", instance, seed=agent_seed), instance, 200, env_seed)
-    assert result.pulls[0, -1].tolist() == np.bincount(actions, minlength=2).tolist()
+    assert result.pulls[0].tolist() == np.bincount(actions, minlength=2).tolist()
 
 
 @quietly

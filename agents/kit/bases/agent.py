@@ -15,7 +15,7 @@ PRIORS = ("optimal_means", "thresholds", "tolerance", "tie_counts", "trade_off")
 
 
 def priors_among(parameters: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in parameters.items() if name in PRIORS}
+    return {name: value for name, value in parameters.items() if name in PRIORS and value is not None}
 
 
 class Agent(ABC):
@@ -23,6 +23,8 @@ class Agent(ABC):
 
     least_default_noise: ClassVar[float] = 0
     """A door for `make_agent`, which gives no smaller noise scale than this unless asked. Not public."""
+    never_filled_in: ClassVar[tuple[str, ...]] = ()
+    """A door for `make_agent`: parameters that it must not take from the truth. Not public."""
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):

@@ -213,7 +213,7 @@ class BanditAgent(Agent):
     @functools.cached_property
     def _compiled_observe(self) -> Callable[..., Any]:
         arguments = (self._tally, self._state, self._limits, *self._one_row[:2])
-        return machine_code(observe_with, (self._rule.update,), *arguments)
+        return machine_code(observe_with, (self._rule.update, self._rule.record), *arguments)
 
     @functools.cached_property
     def _one_row(self) -> tuple[Ints, Floats, Floats]:

@@ -1,0 +1,53 @@
+"""`lexmab decide`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from lexmab_gym.cli import display
+from lexmab_gym.cli.groups import grouped
+from lexmab_gym.cli.options import Tolerance, per_objective
+from lexmab_gym.cli.sources import TableOptions
+from lexmab_gym.common.checks import InputError
+from lexmab_gym.common.files import plot_format
+
+
+@grouped
+def decide(
+    table: TableOptions,
+    files: Annotated[list[Path] | None, Argument(help="The table, or several to stack.", metavar="FILE...")] = None,
+    data: Annotated[list[Path] | None, Option(hidden=True)] = None,
+    tolerance: Tolerance = None,
+    thresholds: Annotated[
+        list[str] | None, Option(help="Means that are good enough, or none for an objective.", metavar="X,none")
+    ] = None,
+    confidence: Annotated[float, Option(help="How sure a settled verdict must be.", metavar="P")] = 0.95,
+    final: Annotated[bool, Option("--final", help="This is the only look at the data. Needs fewer rows.")] = False,
+    plot: Annotated[Path | None, Option(help="Draw the intervals, as .png, .pdf or .svg.", metavar="FILE")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")] = False,
+) -> None:
+    """Say which arm of a table is best, and whether that is settled."""
+    from lexmab_gym.live.verdict import decide_on
+    from lexmab_gym.views.verdicts import caption, verdict_table
+
+    if not (sources := [*(files or []), *(data or [])]):  # --data is how `compare` takes them.
+        raise InputError("Give the table to read, as in: lexmab decide log.csv --arm service --objective ok")
+    if plot is not None:
+        plot_format(plot)
+    reading = table.read()
+    width = len(reading.objectives)
+    slack, enough = (
+        per_objective("--tolerance", tolerance, width),
+        per_objective("--thresholds", thresholds, width, gaps=True),
+    )
+    verdict = decide_on(sources, reading, slack or 0, enough, confidence, final)
+    if plot is not None:
+        verdict.plot(plot)
+    if as_json:
+        print(json.dumps(verdict.to_dict(), allow_nan=False))
+        return
+    display.show(verdict_table(verdict.ruling))
+    for line in (caption(verdict.ruling), *verdict.ruling.notes, *[f"Wrote {plot}"] * bool(plot), "", verdict.sentence):
+        display.say(line)

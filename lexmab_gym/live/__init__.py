@@ -1,0 +1,1 @@
+"""For those who do not know the true means: `decide` and `Router`."""

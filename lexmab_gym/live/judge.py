@@ -1,0 +1,202 @@
+"""From measurements to a verdict: who leads, who is out, and what is still open."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lexmab_gym.agents.kit import evidence
+from lexmab_gym.agents.kit.evidence import THRESHOLD
+from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, InputError, Ints
+from lexmab_gym.common.text import listed
+from lexmab_gym.instances.instance import Instance
+from lexmab_gym.instances.measurements import AMOUNT, RATE, Measurements
+from lexmab_gym.live.trials import AnyTime, OneLook
+from lexmab_gym.results.ruling import Arm, Doubt, Goal, Ruling
+
+_BEYOND_REACH = 1e13  # Values of one arm.
+
+
+def checked_confidence(confidence: object) -> float:
+    level = checks.single_number("confidence", confidence)
+    if not 0.5 <= level < 1:
+        hint = f"For {level:g}%, write {level / 100:g}." if 50 <= level < 100 else "The usual choice is 0.95."
+        raise InputError(f"confidence must be at least 0.5 and below 1, got {level:g}. {hint}")
+    return level
+
+
+class Terms(NamedTuple):
+    goals: list[Goal]
+    confidence: float = 0.95
+    final: bool = False
+
+    def trial(self, found: Measurements) -> AnyTime:
+        thresholds = [None if g.threshold is None else -g.threshold if g.minimized else g.threshold for g in self.goals]
+        return (OneLook if self.final else AnyTime)(found, thresholds)
+
+
+class Judgement:
+    """The evidence on these measurements, held against the level that the terms ask for."""
+
+    def __init__(self, found: Measurements, terms: Terms) -> None:
+        (width, n_arms), self.trial = found.means.shape, terms.trial(found)
+        self.hearing, tolerance = (
+            evidence.new_hearing(n_arms, width),
+            np.array([goal.tolerance for goal in terms.goals]),
+        )
+        self.leader = evidence.weigh(self.trial.evidence, self.trial.sample, tolerance, self.hearing)
+        # Each rival could be let through wrongly in each objective. For two arms and one, the test is two-sided.
+        chances = max(n_arms, (n_arms - 1) * width)
+        self.level = self.trial.level((1 - terms.confidence) / chances, found.counts.sum(axis=1).max())
+        self.settled = bool(n_arms > 1 and self.hearing.sure[self.leader] > self.level)
+
+    def open_comparisons(self) -> list[tuple[float, int, int, int]]:
+        """Each with its evidence first. The weakest comes first."""
+        is_open = self.hearing.threats <= self.level
+        rows = zip(self.hearing.threats[is_open].tolist(), self.hearing.threats_by[is_open].tolist(), strict=True)
+        return sorted((found, *comparison) for found, comparison in rows)
+
+    def out_on(self, arm: int) -> int | None:
+        """The first objective by which there is evidence enough that the arm has dropped out."""
+        enough = np.flatnonzero(self.hearing.out[:, arm] > self.level)
+        return int(enough[0]) if len(enough) else None
+
+
+def rule(found: Measurements, terms: Terms, names: Sequence[str], rows: Ints, notes: Sequence[str] = ()) -> Ruling:
+    judgement, goals = Judgement(found, terms), terms.goals
+    about_zero = type(judgement.trial)(found, [0.0] * len(goals))
+    titles: list[str | None] = [*(goal.name for goal in goals), None]
+    arms = []
+    for arm, name in enumerate(names):
+        figures = [_estimate(about_zero, i, arm, terms.confidence) for i in range(len(goals))]
+        own = [
+            [None if math.isnan(x) else 0.0 + x for x in (-each[[0, 2, 1]] if goal.minimized else each).tolist()]
+            for goal, each in zip(goals, figures, strict=True)
+        ]
+        out = judgement.out_on(arm)
+        out_on, behind_on = titles[-1 if out is None else out], titles[judgement.hearing.dropped_at[arm]]
+        arms.append(Arm(name, int(rows[arm]), [each[0] for each in own], [each[1:] for each in own], out_on, behind_on))
+    doubt = None if judgement.settled or len(names) == 1 else _doubt(found, terms, names, rows)
+    if one_row := [
+        goal.name
+        for goal, kind, own in zip(goals, found.kinds, found.clusters, strict=True)
+        if kind == RATE and (own == 1).any()
+    ]:
+        notes = [
+            *notes,
+            f"With one row of counts for an arm, {listed(one_row)} is taken to vary no more than a coin "
+            "does. A row for each day or user would show if it varies more.",
+        ]
+    best, paired = names[judgement.leader], found.pairs is not None
+    return Ruling(best, judgement.settled, terms.confidence, terms.final, paired, goals, arms, doubt, list(notes))
+
+
+def _estimate(trial: AnyTime, i: int, arm: int, confidence: float) -> Floats:
+    """The mean, and the lowest and highest values that the evidence does not rule out. `trial` has thresholds of 0."""
+    found, mean = trial.found, trial.sample.means[i, arm]
+    is_amount, (low, high) = found.kinds[i] == AMOUNT, trial.sample.bounds[i]
+    if found.clusters[i, arm] < 1 + is_amount:
+        return np.array([mean if found.counts[i, arm] else np.nan, np.nan, np.nan])
+    level, ends = trial.level((1 - confidence) / 2, found.counts[i, arm]), []
+    for sign, b, a, room in ((-1, arm, THRESHOLD, mean - low), (1, THRESHOLD, arm, high - mean)):
+        near, far, room = 0.0, evidence.standard_error(trial.sample, i, arm), math.inf if is_amount else room
+        while 0 < far < room and trial.exceeds(i, b, a, -sign * mean - far) <= level:
+            near, far = far, 2 * far
+        far = min(far, room)
+        for _ in range(16 * (far > 0)):
+            middle = (near + far) / 2
+            near, far = (middle, far) if trial.exceeds(i, b, a, -sign * mean - middle) <= level else (near, middle)
+        ends.append(mean + sign * far if far < math.inf else np.nan)
+    return np.array([mean, *ends])
+
+
+def _doubt(found: Measurements, terms: Terms, names: Sequence[str], rows: Ints) -> Doubt:
+    """Let the arms in the open comparisons grow, with their means as they are, until the verdict settles."""
+    fewest = terms.trial(found).fewest_rows
+    short = np.where((found.kinds == AMOUNT)[:, None] & (found.clusters > 0), fewest / found.clusters.clip(1), 1)
+    growth = short.max(axis=0).clip(1)
+    judgement = Judgement(_grown(found, growth), terms)
+    too_few, weakest = bool((growth > 1).any()), None
+    for _ in range(60):
+        if judgement.settled:
+            break
+        comparisons, before = judgement.open_comparisons(), growth.copy()
+        weakest = weakest or comparisons[0][1:]
+        for strength, i, *pair in comparisons:
+            arms = [arm for arm in pair if arm != THRESHOLD]
+            if not found.counts[i, arms].all():
+                arm = names[arms[found.counts[i, arms].argmin()]]
+                return Doubt(terms.goals[i].name, "unseen", arm, None, {arm: fewest}, "rows", True)
+            sizes = (found.counts if found.pairs is None else found.clusters)[i, arms]
+            size = (sizes * before[arms]).min() * min(max(judgement.level / max(strength, 1e-9), 1.03), 100)
+            if size > _BEYOND_REACH:
+                return _described(judgement, terms, names, (i, *pair), None, "rows", too_few)
+            growth[arms] = np.maximum(growth[arms], size / sizes)
+        judgement = Judgement(_grown(found, growth), terms)
+    i, *_ = weakest = weakest or Judgement(found, terms).open_comparisons()[0][1:]
+    unit, had = (
+        ("cases", found.clusters.max(axis=0))
+        if found.pairs
+        else ("trials", found.counts[i])
+        if found.kinds[i] == RATE
+        else ("rows", rows)
+    )
+    needs = {names[arm]: _roughly((growth[arm] - 1) * had[arm]) for arm in np.flatnonzero(growth > 1).tolist()}
+    return _described(judgement, terms, names, weakest, needs, unit, too_few)
+
+
+def _described(
+    judgement: Judgement,
+    terms: Terms,
+    names: Sequence[str],
+    comparison: tuple[int, ...],
+    needs: dict[str, int] | None,
+    unit: str,
+    too_few: bool,
+) -> Doubt:
+    (i, b, a), means = comparison, judgement.trial.sample.means
+    goal = terms.goals[i]
+    if THRESHOLD in (a, b):
+        return Doubt(goal.name, "meets" if a == THRESHOLD else "misses", names[max(a, b)], None, needs, unit, too_few)
+    is_out = (
+        judgement.hearing.dropped_at[a] == i and i < len(terms.goals) - 1 and means[i, b] > means[i, a] + goal.tolerance
+    )
+    return Doubt(
+        goal.name, "ahead" if is_out or not goal.tolerance else "close", names[b], names[a], needs, unit, too_few
+    )
+
+
+def _grown(found: Measurements, growth: Floats) -> Measurements:
+    is_one_count = (found.kinds == RATE)[:, None] & (found.clusters == 1)
+    clusters = np.where(is_one_count, 1, (found.clusters * growth).round(6))
+    pairs = found.pairs and found.pairs._replace(errors=found.pairs.errors / np.minimum.outer(growth, growth))
+    counts = (found.counts * growth).round(6)
+    return found._replace(counts=counts, clusters=clusters, errors=found.errors / growth, pairs=pairs)
+
+
+def _roughly(amount: float) -> int:
+    """Up, to two digits."""
+    step = 10 ** max(math.floor(math.log10(max(amount, 1))) - 1, 0)
+    return max(int(math.ceil(amount / step - 1e-6) * step), 1)
+
+
+def ruling_on(instance: Instance) -> Ruling | None:
+    """What `decide` says of the table that this instance replays."""
+    origin = instance.origin
+    if origin.measurements is None or origin.log is None:
+        return None
+    none = [None] * instance.n_objectives
+    goals = goals_of(instance.objective_names, origin.minimized, origin.units, instance.tolerance, none)
+    return rule(origin.measurements, Terms(goals), instance.arm_names, origin.log.rows)
+
+
+def goals_of(
+    names: Sequence[str],
+    minimized: Sequence[bool],
+    units: Sequence[str],
+    tolerance: Floats,
+    thresholds: Sequence[float | None],
+) -> list[Goal]:
+    return [Goal(*each) for each in zip(names, minimized, units, tolerance.tolist(), thresholds, strict=True)]
