@@ -76,6 +76,11 @@ def select(tally: Tally, state: State, rng: Stream) -> int:
     return int(state.hold.arm[0])
 
 
+@compiled
+def lull(tally: Tally, state: State, limits: Floats) -> tuple[int, int]:
+    return state.hold.arm[0], state.hold.until[0] - tally.rounds[0]
+
+
 def _optional_thresholds(value: object, n_arms: int, n_objectives: int) -> list[float | None] | None:
     return None if value is None else checks.partial_thresholds(value, n_objectives)
 
@@ -98,7 +103,7 @@ class LexIMED(BanditAgent):
         seed: For the agent's own random stream.
     """
 
-    _rule = Rule(select, record=record)
+    _rule = Rule(select, record=record, lull=lull)
     _own_checks: ClassVar = {"thresholds": _optional_thresholds}
     _history = ("moments", "hold")
     never_filled_in = ("thresholds",)

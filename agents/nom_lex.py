@@ -6,7 +6,8 @@ from lexmab_gym.agents.kit.arm_set import set_membership
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally
-from lexmab_gym.agents.om_lex import State, SweepingAgent, margin, select
+from lexmab_gym.agents.om_lex import State, SweepingAgent, candidates_stay, margin, select
+from lexmab_gym.common.checks import Floats
 
 
 @compiled
@@ -27,6 +28,16 @@ def update(tally: Tally, state: State, arm: int) -> None:
     set_membership(state.candidates, arm, passes)
 
 
+@compiled
+def leeway(excess: float, width: float) -> float:
+    return width + excess
+
+
+@compiled
+def lull(tally: Tally, state: State, limits: Floats) -> tuple[int, int]:
+    return candidates_stay(leeway, tally, state, limits)
+
+
 class NOMLex(SweepingAgent):
     """Knows thresholds that only optimal arms meet. Proven bounded regret (Hüyük and Tekin, Theorem 2).
 
@@ -43,7 +54,7 @@ class NOMLex(SweepingAgent):
         seed: For the agent's own random stream.
     """
 
-    _rule = Rule(select, update)
+    _rule = Rule(select, update, lull=lull)
 
     def __init__(
         self,

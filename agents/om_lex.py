@@ -1,6 +1,7 @@
 """OM-LEX: Algorithm 1 of Hüyük and Tekin, "Lexicographic Multiarmed Bandit". Line numbers are theirs."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from lexmab_gym.agents.kit.arm_set import ArmSet, any_member, new_arm_set, set_m
 from lexmab_gym.agents.kit.bases.informed import InformedAgent
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
-from lexmab_gym.agents.kit.rule import Rule
+from lexmab_gym.agents.kit.rule import ANY_ARM, Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
 from lexmab_gym.common.checks import Floats, Ints
 
@@ -63,6 +64,33 @@ def update(tally: Tally, state: State, arm: int) -> None:
     set_membership(state.candidates, arm, passes)
 
 
+@compiled
+def candidates_stay(leeway: Callable[..., float], tally: Tally, state: State, limits: Floats) -> tuple[int, int]:
+    """A lull lasts while no run of rewards could take a candidate out. One that is too short does not pay."""
+    size, rounds = state.candidates.size[0], 1e9
+    if tally.untried[0] or state.sweep[0] or not size:
+        return ANY_ARM, 0
+    for arm in state.candidates.arms[:size]:
+        width = margin(tally.counts[arm])
+        for i in range(tally.sums.shape[1]):
+            excess = tally.sums[arm, i] - tally.counts[arm] * state.prior[i]
+            step = max(limits[1, i] - state.prior[i], state.prior[i] - limits[0, i])
+            rounds = min(rounds, leeway(excess, state.noise_scale[i] * width) / step / 2)  # Half, for rounding.
+        if not rounds > 16 * size:
+            return ANY_ARM, 0
+    return state.candidates.arms[0] if size == 1 else ANY_ARM, int(rounds)
+
+
+@compiled
+def leeway(excess: float, width: float) -> float:
+    return width - abs(excess)
+
+
+@compiled
+def lull(tally: Tally, state: State, limits: Floats) -> tuple[int, int]:
+    return candidates_stay(leeway, tally, state, limits)
+
+
 class SweepingAgent(InformedAgent):
     """What OM-LEX and NOM-LEX share."""
 
@@ -89,7 +117,7 @@ class OMLex(SweepingAgent):
         seed: For the agent's own random stream.
     """
 
-    _rule = Rule(select, update)
+    _rule = Rule(select, update, lull=lull)
 
     def __init__(
         self,

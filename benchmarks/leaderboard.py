@@ -5,27 +5,13 @@ import sys
 from pathlib import Path
 
 import jinja2
+from suite import GENERATED, LONG, SETTINGS
 
-from lexmab_gym import Instance, make_agent, simulate
+from lexmab_gym import make_agent, simulate
 from lexmab_gym.common.text import Table, figure
 from lexmab_gym.studies.lineup import parse_agent
 
 HERE = Path(__file__).parent
-SETTINGS = {f"setting-{number}": Instance.named(f"setting-{number}") for number in range(1, 6)}
-GENERATED = {
-    "gap 0.02": Instance.random(5, 2, gap=0.02, ties=2, seed=0),
-    "gap 0.3": Instance.random(5, 2, gap=0.3, ties=2, seed=0),
-    "50 arms": Instance.random(50, 2, gap=0.1, ties=5, seed=0),
-    "4 objectives": Instance.random(10, 4, gap=0.1, ties=[6, 4, 2], seed=0),
-    "Gaussian": Instance.random(10, 3, gap=0.1, ties=[4, 2], seed=0, noise="gaussian"),
-    "correlated": Instance.random(10, 3, gap=0.1, ties=[4, 2], seed=0, correlation=0.8),
-    "lexelim": Instance.named("lexelim"),
-}
-LONG = {
-    "setting-2": SETTINGS["setting-2"],
-    "bar-setter": Instance([[0.6, 0.1], [0.58, 0.5], [0.53, 0.9]], tolerance=[0.05, 0]),
-    "stroke-trial": Instance.named("stroke-trial"),
-}
 PAIRS = [("kl-om-lex", "om-lex", 15), ("kl-nom-lex", "nom-lex", 10), ("lex-thompson", "pf-lex", 4)]
 LEXICOGRAPHIC = [name for ours, papers, _ in PAIRS for name in (ours, papers)]
 INFORMED = [name for ours, papers, _ in PAIRS[:2] for name in (ours, papers, f"{papers}:noise_scale=0.5")]

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from suite import conclude
 
 from lexmab_gym.common.text import Table
 
@@ -77,9 +78,7 @@ def main():
         "under 2 GB": memory < 2,
         "ten times the rows in at most ten times the time": seconds <= 10 * figures["csv", 10**6][0][0],
     }
-    for target, met in targets.items():
-        print(f"{'met' if met else 'MISSED'}: {target}")
-    sys.exit(not all(targets.values()))
+    conclude(targets)
 
 
 if __name__ == "__main__":

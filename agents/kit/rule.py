@@ -10,6 +10,8 @@ from lexmab_gym.agents.kit.draws import Stream
 from lexmab_gym.agents.kit.tally import Tally, count_pull
 from lexmab_gym.common.checks import Floats, Ints
 
+ANY_ARM = -1
+
 
 @compiled
 def no_update(tally: Tally, state: Any, arm: int) -> None:
@@ -19,6 +21,12 @@ def no_update(tally: Tally, state: Any, arm: int) -> None:
 @compiled
 def no_record(tally: Tally, state: Any, arm: int, i: int, reward: float) -> None:
     """For rules that need only the sums of the rewards."""
+
+
+@compiled
+def no_lull(tally: Tally, state: Any, limits: Floats) -> tuple[int, int]:
+    """For rules that may change their mind after any reward."""
+    return ANY_ARM, 0
 
 
 class Hold(NamedTuple):
@@ -40,6 +48,10 @@ class Rule(NamedTuple):
     """Called after an arm's reward is tallied. Calling it twice must change nothing more."""
     record: Callable[[Tally, Any, int, int, float], None] = no_record
     """Called with each objective's reward, before the pull is counted."""
+    lull: Callable[[Tally, Any, Floats], tuple[int, int]] = no_lull
+    """A short cut for `simulate`, which changes no pull. Given the lowest and highest rewards, it gives a number of
+    rounds in which `update` is sure to make no difference, after the arm that `select` is sure to give without a draw
+    (or `ANY_ARM`)."""
 
 
 class Machine(NamedTuple):

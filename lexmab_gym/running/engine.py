@@ -11,14 +11,15 @@ import numpy as np
 from lexmab_gym.agents.kit.bases.agent import Agent
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.bases.informed import InformedAgent
-from lexmab_gym.agents.kit.compiling import compiled, machine_code, padded
-from lexmab_gym.agents.kit.draws import Stream, fill_uniform, stream_of
+from lexmab_gym.agents.kit.compiling import machine_code, padded
+from lexmab_gym.agents.kit.draws import stream_of
 from lexmab_gym.agents.kit.rule import Machine
-from lexmab_gym.agents.kit.tally import Tally, count_pull
-from lexmab_gym.common.checks import MAX_MAGNITUDE, Floats, InputError, Ints
+from lexmab_gym.agents.kit.tally import Tally
+from lexmab_gym.common.checks import MAX_MAGNITUDE, InputError, Ints
 from lexmab_gym.envs.single import LexBanditEnv
 from lexmab_gym.instances.instance import Instance
-from lexmab_gym.instances.rewards import SHIFT, THRESHOLD, Payout, environment_rng
+from lexmab_gym.instances.rewards import environment_rng
+from lexmab_gym.running.compiled_loop import block_player
 
 Tick = Callable[[int], None]
 """Told of rounds as they are played. It stops the run by raising."""
@@ -109,9 +110,9 @@ def _compiled_loop(
     source, rng = instance.reward_source(), environment_rng(seed)
     # Compiled code draws uniform luck itself, a little at a time. Normal luck comes from NumPy.
     draws_itself, luck = source.mixing is None, np.empty((_LUCK_IN_CACHE // source.width, source.width))
-    rule, *memory = machine
-    arguments = (*memory, source.payout, checkpoints, pulls, padded(stream_of(rng.bit_generator)), draws_itself)
-    play_block = machine_code(_block_player, rule, *arguments, luck, 0, frees_gil=True)
+    (rule, *memory), limits = machine, instance.reward_range.T.copy()
+    arguments = (*memory, source.payout, limits, checkpoints, pulls, padded(stream_of(rng.bit_generator)), draws_itself)
+    play_block = machine_code(block_player, rule, *arguments, luck, 0, frees_gil=True)
     longest, remaining = _LUCK_PER_BLOCK // source.width, int(checkpoints[-1])
     # Blocks start short enough for the slowest rule and grow while they are quick, so Ctrl-C is never late.
     block = min(max(2**24 // (instance.means.size * instance.n_arms), 1), longest)
@@ -123,65 +124,3 @@ def _compiled_loop(
         quick = time.perf_counter() - started < _SECONDS_PER_BLOCK
         block = min(4 * block, longest) if quick else max(block // 2, 1)
     return machine.tally
-
-
-@compiled
-def _pay(record: Callable[..., None], tally: Tally, state: Any, payout: Payout, arm: Any, luck: Floats, t: Any) -> None:
-    """`Payout.rewards`, handed straight to the agent."""
-    n_objectives = tally.sums.shape[1]
-    if payout.rule == THRESHOLD:
-        for i in range(n_objectives):
-            _hand_over(record, tally, state, arm, i, 1.0 * (luck[t, i] < payout.table[arm, i]))
-    elif payout.rule == SHIFT:
-        for i in range(n_objectives):
-            _hand_over(record, tally, state, arm, i, luck[t, i] + payout.table[arm, i])
-    else:
-        first, end = payout.first_row[arm], payout.first_row[np.int64(arm) + 1]
-        row = first + int(luck[t, 0] * (end - first))
-        for i in range(n_objectives):
-            value = payout.table[row, i]
-            if len(payout.coins) and payout.coins[i]:
-                value = payout.coins[i] * (luck[t, 1 + i] < payout.coins[i] * value)
-            _hand_over(record, tally, state, arm, i, value)
-
-
-@compiled
-def _hand_over(record: Callable[..., None], tally: Tally, state: Any, arm: Any, i: int, reward: float) -> None:
-    tally.sums[arm, i] += reward
-    record(tally, state, arm, i, reward)
-
-
-def _block_player(
-    select: Callable[..., int], update: Callable[..., None], record: Callable[..., None]
-) -> Callable[..., None]:
-    def play_block(
-        tally: Tally,
-        state: Any,
-        rng: Stream,
-        payout: Payout,
-        checkpoints: Ints,
-        pulls: Ints,
-        environment_stream: Stream,
-        draws_itself: bool,
-        luck: Floats,
-        rounds: int,
-    ) -> None:
-        played, index = 0, 0
-        while played < rounds:
-            while checkpoints[index] <= tally.rounds[0]:
-                index += 1
-            stretch = min(rounds - played, checkpoints[index] - tally.rounds[0], len(luck))
-            first = 0 if draws_itself else played
-            if draws_itself:
-                fill_uniform(environment_stream, luck[:stretch])
-            for t in range(first, first + stretch):
-                arm = np.uint64(select(tally, state, rng))  # Unsigned, it needs no test for a negative index.
-                _pay(record, tally, state, payout, arm, luck, np.uint64(t))
-                count_pull(tally, arm)
-                update(tally, state, arm)
-            played += stretch
-            if tally.rounds[0] == checkpoints[index]:
-                for each in range(len(tally.counts)):
-                    pulls[index, each] = tally.counts[each]
-
-    return play_block

@@ -27,7 +27,7 @@ def verdict_figure(ruling: Ruling) -> Figure:
         for row, arm in enumerate(arms):
             colour = _LEADS if arm.name == ruling.best else _OPEN if arm.out_on is None else _OUT
             _draw_arm(panel, arm, i, row, colour, is_out_here=arm.out_on == goals[i].name)
-        panel.set_yticks(range(len(arms)), [style.label(arm.name, 26) for arm in arms])
+        panel.set_yticks(range(len(arms)), [style.label(arm.name, 34) for arm in arms])
         panel.set_ylim(len(arms) - 0.4, -0.6)
         panel.tick_params(labelleft=i % _COLUMNS == 0)
         panel.grid(axis="y", visible=False)

@@ -128,7 +128,8 @@ def _remedy(ruling: Ruling, doubt: Doubt, goal: Goal) -> str:
     else:
         (arm, most), *others = sorted(doubt.needs.items(), key=lambda need: -need[1])
         parts = [f"{most:,} more {doubt.unit} of {arm}", *(f"{need:,} of {name}" for name, need in others)]
-        more = listed(parts, " and " if len(parts) == 2 else ", ", 4)
+        *first, last = parts if len(parts) < 5 else [*parts[:3], f"no more than that of {len(parts) - 3:,} other arms"]
+        more = f"{', '.join(first)} and {last}" if first else last
     if doubt.too_few:
         return f"so few rows say too little about noise, and it takes at least {more}"
     remedy = (
