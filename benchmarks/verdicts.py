@@ -16,6 +16,7 @@ from lexmab_gym.common.text import Table
 from lexmab_gym.instances.measurements import measure
 from lexmab_gym.instances.observations import Observations
 from lexmab_gym.live.judge import Judgement, Terms
+from lexmab_gym.live.trials import AnyTime
 from lexmab_gym.results.ruling import Goal
 
 VISITS = 500
@@ -121,7 +122,7 @@ def judged(case, rewards, counts, final=False):
 def suspect(case, rewards, counts):
     """The looks that could be wrong. The rest need no verdict, which saves most of the time.
 
-    A wrong verdict takes evidence for something false. Evidence is at most z**2 / 2, and the level is above 4.
+    A wrong verdict takes evidence for something false. Evidence is at most z**2 / 2.
     """
     if case.kind == "paired":  # The first arm gets all the noise of the difference.
         rewards = rewards - rewards[1] + case.truth.means[1]
@@ -135,7 +136,8 @@ def suspect(case, rewards, counts):
     spread = variances[:, :, None] + variances[:, None, rivals]
     if case.truth.noise == "bernoulli":  # Where nothing has varied, Bernstein's term is at least this.
         spread = np.where(spread > 0, spread, 2 / 3 * np.abs(luck) / n.max(axis=1)[:, None, None])
-    return ((luck > 0) & (luck**2 >= 8 * spread)).any(axis=(1, 2, 3))
+    level = AnyTime.level(0.05 / len(rewards), 1) + np.log1p(np.log(counts.sum(axis=1)))[:, None, None, None]
+    return ((luck > 0) & (luck**2 >= 2 * level * spread)).any(axis=(1, 2, 3))
 
 
 def is_wrong(judgement, case):
@@ -152,7 +154,7 @@ def experiment(case, number):
 
 
 def rows_to_settle(number):
-    case = plain(Instance.named("setting-1").means, [0.05, 0], rows=50_000, first_look=100)
+    case = plain(Instance.named("setting-1").means, [0.05, 0], rows=50_000, first_look=500)
     rewards = case.draw(np.random.default_rng([13, number]), case.rows)
     return next(own.sum() for own in looks(case, rewards) if judged(case, rewards, own).settled)
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lexmab_gym.common import checks
-from lexmab_gym.common.text import printable
+from lexmab_gym.common.text import listed, printable
 from lexmab_gym.instances import priority
-from lexmab_gym.instances.measurements import Measurements, measure
-from lexmab_gym.live.judge import Terms, checked_confidence, goals_of, rule
+from lexmab_gym.instances.measurements import AMOUNT, Measurements, measure
+from lexmab_gym.live.judge import Judgement, Terms, checked_confidence, goals_of, rule
 from lexmab_gym.results.ruling import Ruling
 from lexmab_gym.views import verdicts
 from lexmab_gym.views.findings import of_the_order
@@ -127,4 +127,12 @@ def verdict_on(
     is_decided_at_once = [arm.behind_on for arm in ruling.arms].count(goals[0].name) == len(names) - 1 > 0
     tolerance, spans = np.array([goal.tolerance for goal in goals]), found.highs.max(axis=1) - found.lows.min(axis=1)
     ruling.notes.extend(of_the_order([goal.name for goal in goals], tolerance, spans, is_decided_at_once))
+    if terms.final and ruling.settled and not Judgement(found, terms._replace(final=False)).settled:
+        lean = np.abs(np.nan_to_num((found.highs - found.means) - (found.means - found.lows)))
+        is_skewed = (found.kinds == AMOUNT) & (lean > 3 * np.sqrt(found.variances)).any(axis=1)
+        if skewed := [goal.name for goal, is_so in zip(goals, is_skewed, strict=True) if is_so]:
+            ruling.notes.append(
+                f"A few rows stand far out in {listed(skewed)}, so one look is wrong more often than its confidence "
+                "says. Without --final, which allows for that, this is not settled."
+            )
     return Verdict(ruling)
