@@ -11,14 +11,13 @@ from lexmab_gym.agents.kit import evidence
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
-from lexmab_gym.agents.kit.evidence import Hearing, Sample, exceeds, responsible, weigh
+from lexmab_gym.agents.kit.evidence import Hearing, Sample, exceeds, weigh
+from lexmab_gym.agents.kit.exploring import credence, few_pulls, responsible
 from lexmab_gym.agents.kit.moments import Moments, add_reward, new_moments, summarize
 from lexmab_gym.agents.kit.rule import Hold, Rule, new_hold
 from lexmab_gym.agents.kit.tally import Tally, next_untried
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, Ints
-
-TRUST, BENEFIT_OF_THE_DOUBT = 1.7, 8.0
 
 
 class State(NamedTuple):
@@ -35,16 +34,6 @@ def record(tally: Tally, state: State, arm: int, i: int, reward: float) -> None:
 
 
 @compiled
-def few_pulls(state: State, leader: int) -> float:
-    """Too few to see a difference the size of the tolerance. An arm that is starved has nearly always had no more."""
-    few = 25.0
-    for i in range(len(state.tolerance)):
-        if state.tolerance[i]:
-            few = max(few, min(state.sample.variances[i, leader] / state.tolerance[i] ** 2, 100.0))
-    return few
-
-
-@compiled
 def choose(tally: Tally, state: State) -> int:
     choice = 0
     for arm in range(len(tally.counts)):
@@ -54,15 +43,13 @@ def choose(tally: Tally, state: State) -> int:
         return choice
     summarize(state.moments, tally.counts, state.sample)
     choice = weigh(exceeds, state.sample, state.tolerance, state.hearing)
-    least, few = math.log(tally.counts[choice]), few_pulls(state, choice)
+    least, few = math.log(tally.counts[choice]), few_pulls(state.sample, state.tolerance, choice)
     for i in range(len(state.tolerance)):
         for rival in range(len(tally.counts)):
-            index = TRUST * state.hearing.threats[i, rival]
-            if index < least + BENEFIT_OF_THE_DOUBT:
-                arm = responsible(state.sample, state.hearing.threats_by[i, rival])
-                index += math.log(tally.counts[arm]) - BENEFIT_OF_THE_DOUBT / (1 + tally.counts[arm] / few)
-                if index < least:
-                    choice, least = arm, index
+            arm = responsible(state.sample, state.hearing.threats_by[i, rival])
+            index = credence(state.hearing.threats[i, rival], tally.counts[arm], few)
+            if index < least and (index := index + math.log(tally.counts[arm])) < least:
+                choice, least = arm, index
     return choice
 
 

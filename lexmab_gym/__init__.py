@@ -9,17 +9,19 @@ from lexmab_gym.instances.instance import Instance
 
 if TYPE_CHECKING:
     from lexmab_gym.agents.kit.saving import load_agent
+    from lexmab_gym.live.router import Router
     from lexmab_gym.live.verdict import Verdict, decide
     from lexmab_gym.results.result import Result
     from lexmab_gym.running.factory import make_agent
     from lexmab_gym.running.simulation import simulate
     from lexmab_gym.studies.stored import load_results
 
-__all__ = ["Instance", "Result", "Verdict", "decide", "load_agent", "load_results", "make_agent", "simulate"]
+__all__ = ["Instance", "Result", "Router", "Verdict", "decide", "load_agent", "load_results", "make_agent", "simulate"]
 
 # Someone who only steps an environment should not wait for these.
 _LOADED_ON_USE = {
     "Result": "results.result",
+    "Router": "live.router",
     "Verdict": "live.verdict",
     "decide": "live.verdict",
     "load_agent": "agents.kit.saving",

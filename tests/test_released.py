@@ -14,6 +14,8 @@ def records(part):
 
 
 def accepts_the_same_calls(then, now):
+    required = [name for name, _, default in then if default is None]  # These may since have been given a default.
+    now = [[name, kind, None if name in required else default] for name, kind, default in now]
     positional = [argument for argument in then if argument[1].startswith("POSITIONAL")]
     return (
         now[: len(positional)] == positional

@@ -226,10 +226,3 @@ def _weigh_out(evidence: Callable[..., float], sample: Any, hearing: Hearing, i:
                     if found > hearing.out[i, arm]:
                         hearing.out[i, arm] = found
                         _note(hearing.out_by[arm], step, high, low)
-
-
-@compiled
-def responsible(sample: Sample, comparison: Ints) -> int:
-    """The arm whose rewards would do most for a comparison: the one that has fewer."""
-    i, b, a = comparison[0], comparison[1], comparison[2]
-    return int(b if sample.counts[i, b] < sample.counts[i, a] else a)

@@ -33,8 +33,7 @@ class Terms(NamedTuple):
     final: bool = False
 
     def trial(self, found: Measurements) -> AnyTime:
-        thresholds = [None if g.threshold is None else -g.threshold if g.minimized else g.threshold for g in self.goals]
-        return (OneLook if self.final else AnyTime)(found, thresholds)
+        return (OneLook if self.final else AnyTime)(found, [goal.reward_threshold for goal in self.goals])
 
 
 class Judgement:
@@ -187,16 +186,13 @@ def ruling_on(instance: Instance) -> Ruling | None:
     origin = instance.origin
     if origin.measurements is None or origin.log is None:
         return None
-    none = [None] * instance.n_objectives
-    goals = goals_of(instance.objective_names, origin.minimized, origin.units, instance.tolerance, none)
+    goals = checked_goals(instance.objective_names, origin.minimized, origin.units, instance.tolerance, None)
     return rule(origin.measurements, Terms(goals), instance.arm_names, origin.log.rows)
 
 
-def goals_of(
-    names: Sequence[str],
-    minimized: Sequence[bool],
-    units: Sequence[str],
-    tolerance: Floats,
-    thresholds: Sequence[float | None],
+def checked_goals(
+    names: Sequence[str], minimized: Sequence[bool], units: Sequence[str], tolerance: object, thresholds: object
 ) -> list[Goal]:
-    return [Goal(*each) for each in zip(names, minimized, units, tolerance.tolist(), thresholds, strict=True)]
+    slack = checks.positive("tolerance", tolerance, len(names), or_zero=True).tolist()
+    enough = checks.partial_thresholds(thresholds, len(names))
+    return [Goal(*each) for each in zip(names, minimized, units, slack, enough, strict=True)]

@@ -12,7 +12,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.text import listed, printable
 from lexmab_gym.instances import priority
 from lexmab_gym.instances.measurements import AMOUNT, Measurements, measure
-from lexmab_gym.live.judge import Judgement, Terms, checked_confidence, goals_of, rule
+from lexmab_gym.live.judge import Judgement, Terms, checked_confidence, checked_goals, rule
 from lexmab_gym.results.ruling import Ruling
 from lexmab_gym.views import verdicts
 from lexmab_gym.views.findings import of_the_order
@@ -116,7 +116,9 @@ def decide_on(
     found = measure(seen)
     if not np.isnan(found.means).any():
         priority.warn_of_one_tolerance(tolerance, found.means.T, seen.objective_names)
-    terms = Terms(goals_of(seen.objective_names, seen.minimized, seen.units, slack, enough), confidence, bool(final))
+    terms = Terms(
+        checked_goals(seen.objective_names, seen.minimized, seen.units, slack, enough), confidence, bool(final)
+    )
     return verdict_on(found, terms, seen.arm_names, seen.rows, seen.notes)
 
 

@@ -16,6 +16,10 @@ class Goal:
     tolerance: float
     threshold: float | None
 
+    @property
+    def reward_threshold(self) -> float | None:
+        return -self.threshold if self.threshold and self.minimized else self.threshold
+
 
 @dataclasses.dataclass(frozen=True)
 class Arm:

@@ -363,7 +363,7 @@ def test_compare_shows_what_was_read(lexmab):
     assert ["NA", "2", "0.5", "1,000.2", "drops", "out", "on", "ok"] in lines
     assert ["007", "2", "1", "1", "optimal"] in lines
     assert "ok, alone decides" in out
-    assert "007 is within sampling noise" in out
+    assert "007 leads, but it is not settled" in out
 
     Path("log.csv").write_text(CLEAN + CLEAN.partition("\n")[2] * 50_000, encoding="utf-8")
     _, out, err = lexmab(*command, "--tolerance", "0.6,0", "--thresholds", "0.4,2", "--agent", "kl-nom-lex", "--json")
@@ -378,7 +378,7 @@ def test_a_clear_winner_is_not_called_noise(lexmab):
         "compare", "--data", "log.csv", "--arm", "arm", "--objective", "ok", "--agent", "random", "--horizon", 9
     )[1]
     assert "Optimal: a." in out
-    assert "sampling noise" not in out
+    assert "Choose a: it is best" in out
 
 
 @pytest.mark.skipif(not TRIAL.exists(), reason="the stroke trial's rows are not part of the repository")

@@ -1,0 +1,74 @@
+"""How a router divides its traffic."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from lexmab_gym.agents.kit import evidence
+from lexmab_gym.agents.kit.compiling import machine_code
+from lexmab_gym.agents.kit.evidence import THRESHOLD, Hearing, Sample, exceeds, weigh
+from lexmab_gym.agents.kit.exploring import credence, few_pulls, responsible
+from lexmab_gym.common.checks import Floats, Ints
+from lexmab_gym.live.ledger import COUNT, HIGH, LOW, MEAN, VARIANCE
+
+
+def _weigher() -> Callable[..., None]:
+    def weigh_arms(
+        posted: Floats,
+        arms: Ints,
+        ranges: Floats,
+        sample: Sample,
+        tolerance: Floats,
+        hearing: Hearing,
+        weights: Floats,
+    ) -> None:
+        """The leader has 1. An arm that could settle a threat has less, the more the evidence against it is believed."""
+        for i in range(len(tolerance)):
+            low, high = ranges[i, 0], ranges[i, 1]
+            for place in range(len(arms)):
+                cell = posted[arms[place], i]
+                is_seen = cell[COUNT] > 0
+                sample.counts[i, place], sample.variances[i, place] = cell[COUNT], cell[VARIANCE]
+                sample.means[i, place] = cell[MEAN] if is_seen else -math.inf
+                sample.lows[i, place] = min(cell[LOW], ranges[i, 0])
+                sample.highs[i, place] = max(cell[HIGH], ranges[i, 1])
+                if is_seen:
+                    low, high = min(low, cell[LOW]), max(high, cell[HIGH])
+            sample.bounds[i, 0], sample.bounds[i, 1] = low, high
+        leader = weigh(exceeds, sample, tolerance, hearing)
+        few = few_pulls(sample, tolerance, leader)
+        for i in range(len(tolerance)):
+            for rival in range(len(arms)):
+                strength, comparison = hearing.threats[i, rival], hearing.threats_by[i, rival]
+                arm = responsible(sample, comparison)
+                weight = math.exp(-credence(strength, sample.counts[comparison[0], arm], few))
+                if arm == leader and THRESHOLD not in (comparison[1], comparison[2]):  # It has yet to earn its lead.
+                    arm = comparison[1] + comparison[2] - leader
+                weights[arm] = max(weights[arm], min(weight, 1.0))
+        weights[leader] = 1.0
+
+    return weigh_arms
+
+
+class Scales:
+    """Weighs any arms against each other. It compiles when it is built."""
+
+    def __init__(self, tolerance: Floats, thresholds: list[float | None]) -> None:
+        self._tolerance, self._thresholds, width = tolerance, thresholds, len(tolerance)
+        self._room = self._room_for(1)
+        example = np.zeros((1, width, 5)), np.zeros(1, np.int64), np.zeros((width, 2)), *self._room, np.zeros(1)
+        self._weigh_arms = machine_code(_weigher, (), *example)
+        self._weigh_arms(*example)
+
+    def _room_for(self, n_arms: int) -> tuple[Sample, Floats, Hearing]:
+        hearing = evidence.new_hearing(n_arms, len(self._tolerance))
+        return evidence.new_sample(n_arms, self._thresholds), self._tolerance, hearing
+
+    def weights(self, posted: Floats, arms: Ints, ranges: Floats) -> Floats:
+        """`ranges` has the two outcomes of each objective that is a yes or no, and (inf, -inf) for the others."""
+        if len(self._room[2].sure) != len(arms):
+            self._room = self._room_for(len(arms))
+        weights = np.zeros(len(arms))
+        self._weigh_arms(posted, arms, ranges, *self._room, weights)
+        return weights
