@@ -13,7 +13,7 @@ from lexmab_gym.common.checks import Floats, InputError, Ints
 from lexmab_gym.common.text import listed
 from lexmab_gym.instances.instance import Instance
 from lexmab_gym.instances.measurements import AMOUNT, RATE, Measurements
-from lexmab_gym.live.trials import AnyTime, OneLook
+from lexmab_gym.live.trials import AnyTime, OneLook, chances_to_err
 from lexmab_gym.results.ruling import Arm, Doubt, Goal, Ruling
 
 _BEYOND_REACH = 1e13  # Values of one arm.
@@ -46,9 +46,8 @@ class Judgement:
             np.array([goal.tolerance for goal in terms.goals]),
         )
         self.leader = evidence.weigh(self.trial.evidence, self.trial.sample, tolerance, self.hearing)
-        # Each rival could be let through wrongly in each objective. For two arms and one, the test is two-sided.
-        chances = max(n_arms, (n_arms - 1) * width)
-        self.level = self.trial.level((1 - terms.confidence) / chances, found.counts.sum(axis=1).max())
+        chance = (1 - terms.confidence) / chances_to_err(n_arms, width)
+        self.level = self.trial.level(chance, found.counts.sum(axis=1).max())
         self.settled = bool(n_arms > 1 and self.hearing.sure[self.leader] > self.level)
 
     def open_comparisons(self) -> list[tuple[float, int, int, int]]:

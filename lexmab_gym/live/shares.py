@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.live.ledger import COUNT, HIGH, LOW, MEAN, VARIANCE
 
 
+class Aim(NamedTuple):
+    """A comparison that has less evidence or fewer values gets this weight at least, so that a verdict comes."""
+
+    evidence: float = 0.0
+    values: float = 0.0
+    weight: float = 0.0
+
+
 def _weigher() -> Callable[..., None]:
     def weigh_arms(
         posted: Floats,
@@ -21,9 +30,10 @@ def _weigher() -> Callable[..., None]:
         sample: Sample,
         tolerance: Floats,
         hearing: Hearing,
+        aim: Aim,
         weights: Floats,
     ) -> None:
-        """The leader has 1. An arm that could settle a threat has less, the more the evidence against it is believed."""
+        """The leader has 1. An arm that could settle a threat has less, the stronger the evidence already is."""
         for i in range(len(tolerance)):
             low, high = ranges[i, 0], ranges[i, 1]
             for place in range(len(arms)):
@@ -43,6 +53,8 @@ def _weigher() -> Callable[..., None]:
                 strength, comparison = hearing.threats[i, rival], hearing.threats_by[i, rival]
                 arm = responsible(sample, comparison)
                 weight = math.exp(-credence(strength, sample.counts[comparison[0], arm], few))
+                if rival != leader and (strength < aim.evidence or sample.counts[comparison[0], arm] < aim.values):
+                    weight = max(weight, aim.weight)
                 if arm == leader and THRESHOLD not in (comparison[1], comparison[2]):  # It has yet to earn its lead.
                     arm = comparison[1] + comparison[2] - leader
                 weights[arm] = max(weights[arm], min(weight, 1.0))
@@ -57,7 +69,7 @@ class Scales:
     def __init__(self, tolerance: Floats, thresholds: list[float | None]) -> None:
         self._tolerance, self._thresholds, width = tolerance, thresholds, len(tolerance)
         self._room = self._room_for(1)
-        example = np.zeros((1, width, 5)), np.zeros(1, np.int64), np.zeros((width, 2)), *self._room, np.zeros(1)
+        example = np.zeros((1, width, 5)), np.zeros(1, np.int64), np.zeros((width, 2)), *self._room, Aim(), np.zeros(1)
         self._weigh_arms = machine_code(_weigher, (), *example)
         self._weigh_arms(*example)
 
@@ -65,10 +77,10 @@ class Scales:
         hearing = evidence.new_hearing(n_arms, len(self._tolerance))
         return evidence.new_sample(n_arms, self._thresholds), self._tolerance, hearing
 
-    def weights(self, posted: Floats, arms: Ints, ranges: Floats) -> Floats:
+    def weights(self, posted: Floats, arms: Ints, ranges: Floats, aim: Aim) -> Floats:
         """`ranges` has the two outcomes of each objective that is a yes or no, and (inf, -inf) for the others."""
         if len(self._room[2].sure) != len(arms):
             self._room = self._room_for(len(arms))
         weights = np.zeros(len(arms))
-        self._weigh_arms(posted, arms, ranges, *self._room, weights)
+        self._weigh_arms(posted, arms, ranges, *self._room, aim, weights)
         return weights

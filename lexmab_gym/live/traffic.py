@@ -10,7 +10,8 @@ import numpy as np
 
 from lexmab_gym.common.checks import Bools, Floats
 from lexmab_gym.live.ledger import Ledger
-from lexmab_gym.live.shares import Scales
+from lexmab_gym.live.shares import Aim, Scales
+from lexmab_gym.live.trials import AnyTime, chances_to_err
 from lexmab_gym.results.ruling import Goal
 
 PROBATION = 100
@@ -156,9 +157,10 @@ class Traffic:
             for sign, known in zip(self.signs, self.is_event, strict=True)
         ]
         floor = 1 / max(min(self.clock.last_tick, 2 * (self.half_life or math.inf)), len(arms))
+        aim = Aim() if self.half_life else self._aim(len(arms))
 
         def weighed(chosen: Bools) -> Floats:
-            return self._scales.weights(posted, places[chosen], np.array(ranges, np.float64)).clip(floor)
+            return self._scales.weights(posted, places[chosen], np.array(ranges, np.float64), aim).clip(floor)
 
         if is_heard.any():
             weights[is_heard] = weighed(is_heard)
@@ -169,3 +171,9 @@ class Traffic:
                 weights[is_proven] = weighed(is_proven)
             weights[is_new] *= weights[~is_new].sum() / weights[is_new].sum() * (1 - 1e-12)
         return weights
+
+    def _aim(self, n_arms: int) -> Aim:
+        """Somewhat above a verdict's level at 95%, since that allows for skew. It costs at most sqrt(choices) an arm."""
+        choices = max(self.clock.last_tick, 1)
+        level = AnyTime.level(0.05 / chances_to_err(n_arms, len(self.goals)), choices)
+        return Aim(1.3 * level, float(AnyTime.fewest_rows), 0.5 / math.sqrt(choices))

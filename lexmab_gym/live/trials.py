@@ -12,6 +12,11 @@ UNSEEN_TAIL = 3
 """An amount that reaches further one way than the other may reach further yet, by so many times the difference."""
 
 
+def chances_to_err(n_arms: int, n_objectives: int) -> int:
+    """Each rival could be let through wrongly in each objective. For two arms and one, the test is two-sided."""
+    return max(n_arms, (n_arms - 1) * n_objectives)
+
+
 class AnyTime:
     """For a verdict that may be read again and again."""
 

@@ -1,0 +1,410 @@
+import copy
+import json
+import os
+import pickle
+import sys
+import tempfile
+import tracemalloc
+from collections import Counter, deque
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
+from scipy import stats
+from support import SAMPLES, run_python
+
+from lexmab_gym import Router, decide
+
+WORLD = {"slow": (0.97, 900), "quick": (0.96, 400), "flaky": (0.7, 100)}
+
+
+def new(arms=WORLD, **options):
+    return Router(list(arms), ["ok", "min:ms"], **{"tolerance": [0.05, 0], "seed": 0} | options)
+
+
+def serve(router, requests, world=WORLD, delay=lambda arm: 0, among=None, seed=0):
+    """The arms chosen. A failure has no latency, and an arm that is not in the world never answers."""
+    rng, chosen, on_their_way = np.random.default_rng(seed), [], {arm: deque() for arm in world}
+    for now in range(requests):
+        chosen.append(arm := router.choose(among).arm)
+        if arm in world:
+            ok = rng.random() < world[arm][0]
+            on_their_way[arm].append(
+                (now + delay(arm), {"ok": ok, "ms": rng.gamma(4, world[arm][1] / 4) if ok else None})
+            )
+        for arm, queue in on_their_way.items():
+            while queue and queue[0][0] <= now:
+                router.record(arm, queue.popleft()[1])
+    return chosen
+
+
+def share(chosen, arm):
+    return chosen.count(arm) / len(chosen)
+
+
+@pytest.mark.parametrize("delay", [0, 1000])
+def test_it_finds_the_best_arm(delay):
+    router = new()
+    assert share(serve(router, 10_000, delay=lambda arm: delay)[5000:], "quick") > 0.9
+    assert router.verdict().best == "quick"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clear_case_gets_settled(seed):
+    router = new(tolerance=[0.1, 0], seed=seed)
+    serve(router, 20_000, seed=seed)
+    assert router.verdict().settled
+
+
+def test_choices_have_the_stated_probabilities():
+    router = new(half_life=None)
+    serve(router, 300)
+    expected, chosen = Counter(), Counter()
+    for request in range(3000):
+        among = [None, ["slow", "flaky"]][request % 2]
+        shares, choice = router.shares(among), router.choose(among)
+        assert choice.probability == shares[choice.arm]
+        expected.update(shares), chosen.update([choice.arm])
+        router.record(choice.arm, {"ms": WORLD[choice.arm][1]})
+    assert stats.chisquare([chosen[arm] for arm in WORLD], [expected[arm] for arm in WORLD]).pvalue > 0.001
+
+
+def test_the_order_applies_among_those_available():
+    """Without the arm that sets the bar, the quickest is within the tolerance."""
+    router = new("abc", tolerance=[0.1, 0])
+    for arm, ok, ms in (("a", 100, 9), ("b", 95, 5), ("c", 88, 1)):
+        for request in range(5000):
+            router.record(arm, {"ok": request % 100 < ok, "ms": ms + request % 2})
+    serve(router, 40, {})
+    assert router.shares()["b"] > 0.9
+    assert router.shares(["c", "b", "c"])["c"] > 0.9
+    assert router.choose(["a"]) == ("a", 1)
+
+
+@pytest.mark.parametrize("newcomers", [["best"], ["best", "better"]])
+def test_newcomers_have_at_most_half_until_they_earn_more(newcomers):
+    router, world, answers = new(), WORLD | {"best": (1, 10), "better": (1, 200)}, Counter()
+    serve(router, 3000)
+    for arm in newcomers:
+        router.add(arm)
+    while max(answers[arm] for arm in newcomers) < 100:
+        assert 0.2 < sum(router.shares()[arm] for arm in newcomers) <= 0.5
+        answers.update(serve(router, 1, world, seed=answers.total()))
+    assert share(serve(router, 3000, world), "best") > 0.8
+
+
+def test_a_retired_arm_keeps_its_record():
+    router = new()
+    serve(router, 3000)
+    rows = router.verdict().to_dict()["arms"][1]["rows"]
+    router.retire("quick"), router.retire("quick"), router.record("quick", {"ok": 1})
+    assert router.arms == tuple(router.shares()) == ("slow", "flaky")
+    assert router.choose(["quick", "flaky"]).arm == "flaky"
+    router.add("quick")
+    assert router.verdict().to_dict()["arms"][1]["rows"] == rows + 1
+    assert router.shares()["quick"] > 0.6
+
+
+@pytest.mark.parametrize("delay", [0, 1000])
+def test_an_arm_that_never_answers_fades(delay):
+    with pytest.warns(UserWarning, match="'mute' has been chosen") as caught:
+        chosen = serve(new([*WORLD, "mute"]), 20_000, delay=lambda arm: delay)
+    assert (len(caught), caught[0].filename) == (1, __file__)
+    assert share(chosen, "mute") < 0.05
+
+
+def test_a_leader_that_falls_silent_fades_and_returns():
+    router = new()
+    serve(router, 10_000)
+    with pytest.warns(UserWarning, match="'quick'"):
+        chosen = serve(router, 20_000, {arm: WORLD[arm] for arm in ("slow", "flaky")})
+    assert share(chosen, "slow") > 0.9
+    assert "lately from quick" in str(router.verdict())
+    assert share(serve(router, 5000), "quick") > 0.8
+
+
+@pytest.mark.filterwarnings("ignore:The arm 'quick'")
+def test_a_slow_arm_does_not_starve():
+    assert share(serve(new(), 20_000, delay=lambda arm: 3000 * (arm == "quick"))[10_000:], "quick") > 0.8
+
+
+@pytest.mark.parametrize(("batch", "kept"), [(2000, 1), (1, 0.02)], ids=["batches", "sparse"])
+def test_feedback_that_is_rare_for_all_is_no_silence(batch, kept):
+    router, rng = new(), np.random.default_rng(0)
+    for _ in range(40_000 // batch):
+        for arm in [router.choose().arm for _ in range(batch)]:
+            if rng.random() < kept:
+                router.record(arm, {"ok": arm != "flaky", "ms": rng.gamma(4, WORLD[arm][1] / 4)})
+    assert router.shares()["quick"] > 0.7
+
+
+def test_an_arm_that_only_fails_has_no_latency_and_is_out():
+    assert share(serve(new(), 5000, WORLD | {"flaky": (0, 1)}), "flaky") < 0.01
+
+
+def test_forgetting():
+    router, broken = new(half_life=1000), WORLD | {"quick": (0.2, 400)}
+    phases = [serve(router, 8000, world) for world in (WORLD, broken, WORLD)]
+    assert [share(chosen[4000:], "quick") > 0.5 for chosen in phases] == [True, False, True]
+    assert share(phases[1][500:], "quick") < 0.05
+    assert "recent past" in str(router.verdict())
+
+
+def test_units_and_offsets_make_no_difference():
+    def choices(scale, offset):
+        router, rng = Router(list("abc"), "x", seed=0), np.random.default_rng(0)
+        for _ in range(3000):
+            arm = router.choose().arm
+            router.record(arm, {"x": offset + scale * rng.normal("abc".index(arm) / 3)})
+        return [each["rows"] for each in router.verdict().to_dict()["arms"]]
+
+    assert choices(1, 1e9) == pytest.approx(choices(1e-9, 0), abs=30)
+
+
+def test_thresholds():
+    assert share(serve(new(tolerance=0, thresholds=[0.9, None]), 10_000), "quick") > 0.9
+
+
+TABLE = pd.DataFrame({"arm": list("ab") * 200, "ok": [1, 1, 1, 0] * 100, "ms": np.arange(400) % 7 + 0.5})
+
+
+def test_its_verdict_is_that_of_decide():
+    options = {"objectives": ["ok", "min:ms"], "tolerance": [0.1, 0], "thresholds": [None, 3]}
+    expected, told = decide(TABLE, arm="arm", **options), Router(["a", "b"], **options)
+    for row in TABLE.itertuples():
+        told.record(row.arm, {"ms": row.ms}), told.record(row.arm, {"ok": np.bool_(row.ok)})
+    for router in (told, Router.from_log(TABLE, arm="arm", **options)):
+        assert str(router.verdict()) == str(expected)
+        assert router.shares()["a"] > 0.6
+
+
+def test_it_starts_from_counts_and_from_columns_for_each_arm():
+    counts = Router.from_log({"arm": ["a", "b"], "x": [500, 9], "n": [1000, 90]}, arm="arm", objectives="x/n")
+    counts.record("b", {"x/n": True})
+    assert [arm["means"] for arm in counts.verdict().to_dict()["arms"]] == [[0.5], [pytest.approx(10 / 91)]]
+    with pytest.warns(UserWarning, match="took in µs"):
+        wide = Router.from_log({"a took": ["1 ms", "900 µs"], "b took": ["2 ms", "3 ms"]}, objectives="min:{arm} took")
+    assert (wide.arms, wide.objectives, wide.verdict().best) == (("a", "b"), ("took",), "a")
+
+
+def test_many_threads_lose_nothing(tmp_path):
+    router, usual = new(), sys.getswitchinterval()
+
+    def work(number):
+        if number % 4:
+            return len(serve(router, 2000, seed=number))
+        for _ in range(10):
+            router.add(name := f"extra {number}"), router.shares(), router.retire(name)
+            router.save(tmp_path / "router.json"), Router.load(tmp_path / "router.json")
+        return 0
+
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(8) as pool:
+            served = sum(pool.map(work, range(8)))
+    finally:
+        sys.setswitchinterval(usual)
+    arms = router.__getstate__()["arms"]
+    assert sum(arm["choices"] for arm in arms) == served == 12_000
+    assert all(arm["rewards"][0][0] == arm["choices"] for arm in arms if arm["name"] in WORLD)
+
+
+def test_memory_does_not_grow():
+    router, rng = Router(list("abcdefghijkl"), "x", seed=0), np.random.default_rng(0)
+
+    def work():
+        for _ in range(1500):
+            router.record(router.choose([arm for arm in router.arms if rng.random() < 0.5] or None).arm, {"x": 1})
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    sizes = [work() for _ in range(3)]
+    tracemalloc.stop()
+    assert sizes[2] < sizes[0] + 100_000
+
+
+def test_no_request_compiles(tmp_path):
+    code = """
+        import sys, lexmab_gym, numba.core.event
+        router = lexmab_gym.Router(["a", "b"], ["ok", "min:ms"], thresholds=[0.9, None], half_life=50)
+        loaded = set(sys.modules)
+        with numba.core.event.install_recorder("numba:compiler_lock") as compiles:
+            router.add("c")
+            for _ in range(200):
+                router.record(router.choose().arm, {"ok": True, "ms": 1.5})
+        print(len(compiles.buffer), set(sys.modules) - loaded)
+    """
+    assert run_python(code, tmp_path).strip() == "0 set()"
+
+
+REFUSED = [
+    (lambda router: router.record("quik", {"ok": 1}), "Did you mean 'quick'"),
+    (lambda router: router.record(("quick", 1), {"ok": 1}), "Unknown arm"),
+    (lambda router: router.record("quick", {"ok": 1, "mss": 3}), "Did you mean 'ms'"),
+    (lambda router: router.record("quick", {"ok": 1, "ms": float("nan")}), "'ms' is NaN"),
+    (lambda router: router.record("quick", {"ok": 1, "ms": np.float32("inf")}), "finite"),
+    (lambda router: router.record("quick", {"ok": 1, "ms": 10**400}), "real numbers"),
+    (lambda router: router.record("quick", {"ok": 1, "ms": "412"}), "must be a number"),
+    (lambda router: router.record("quick", {"ok": 1, "ms": np.array([1, 2])}), "single number"),
+    (lambda router: router.record("quick", [1, 412]), "by name"),
+    (lambda router: router.choose([]), "among is empty"),
+    (lambda router: router.choose("quick"), "list of arms"),
+    (lambda router: router.choose(["slow", "flakey"]), "Did you mean 'flaky'"),
+    (lambda router: router.add("slow"), "already has"),
+    (lambda router: router.add(7), "must be text"),
+    (lambda router: router.retire("slwo"), "Did you mean 'slow'"),
+    (lambda router: router.verdict(95), "write 0.95"),
+]
+
+
+@pytest.mark.parametrize(("call", "message"), REFUSED, ids=[message for _, message in REFUSED])
+def test_a_refused_call_changes_nothing(call, message):
+    router = new()
+    serve(router, 50)
+    before = router.__getstate__()
+    with pytest.raises(ValueError, match=message):
+        call(router)
+    assert router.__getstate__() == before
+
+
+@pytest.mark.parametrize(
+    ("arms", "objectives", "options", "message"),
+    [
+        ([], "x", {}, "number of arms"),
+        ("ab", "x", {}, "list of names"),
+        (["a", "a"], "x", {}, "'a' 2 times"),
+        (["a"], ["x", "min:x"], {}, "'x' 2 times"),
+        (["a"], "x", {"tolerance": -1}, "0 or more"),
+        (["a"], "x", {"half_life": 0}, "half_life"),
+        (["a"], "x", {"halflife": 9}, "Did you mean 'half_life'"),
+    ],
+)
+def test_bad_settings(arms, objectives, options, message):
+    with pytest.raises(ValueError, match=message):
+        Router(arms, objectives, **options)
+
+
+def test_version_1_files_still_load():
+    router = Router.load(SAMPLES / "router-v1" / "router.json")
+    assert (
+        "".join(router.choose().arm[0] for _ in range(40))
+        == (SAMPLES / "router-v1" / "next-choices.txt").read_text().strip()
+    )
+
+
+def leaves(value, path=()):
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            yield (*path, key)
+            yield from leaves(value[key], (*path, key))
+
+
+def test_a_damaged_foreign_or_newer_file_is_refused(saved):
+    text = (SAMPLES / "router-v1" / "router.json").read_text()
+    newer, foreign = text.replace('"version": 1', '"version": 2'), (SAMPLES / "agents-v1" / "om-lex.json").read_text()
+    for content, message in ((text[:200], "cut short"), (newer, "Upgrade"), (foreign, "not a lexmab-router")):
+        with pytest.raises(ValueError, match=message):
+            Router.load(saved(content))
+    for *above, key in leaves(json.loads(text)):
+        for spoilt in ({"?": 1}, float("nan")):
+            document = entry = json.loads(text)
+            for step in above:
+                entry = entry[step]
+            entry[key] = spoilt
+            with pytest.raises(ValueError, match=r"damaged|not a lexmab-router"):
+                Router.load(saved(json.dumps(document)))
+
+
+def test_a_failed_save_keeps_the_last_one(tmp_path, monkeypatch):
+    router, path = new(), tmp_path / "router.json"
+    router.save(path)
+    before = path.read_bytes()
+    serve(router, 10)
+    monkeypatch.setattr(os, "fsync", lambda _: os.close(-1))
+    with pytest.raises(OSError, match=r"router\.json"):
+        router.save(path)
+    assert [(each, each.read_bytes()) for each in tmp_path.iterdir()] == [(path, before)]
+
+
+names = st.sampled_from("abcde")
+values = st.none() | st.booleans() | st.floats(-1e100, 1e100) | st.sampled_from([0, 1, 2.5, float("nan"), "1"])
+
+
+class AnyOrder(RuleBasedStateMachine):
+    """One router is saved, copied and asked things. Its twin never is, and must not differ."""
+
+    @initialize(
+        half_life=st.sampled_from([None, 1, 30]), threshold=st.none() | st.just(0.5), slack=st.sampled_from([0, 0.1])
+    )
+    def build(self, half_life, threshold, slack):
+        options = {"half_life": half_life, "thresholds": [threshold, None], "tolerance": slack}
+        self.router, self.twin, self.active, self.known = (
+            new("ab", **options),
+            new("ab", **options),
+            set("ab"),
+            set("ab"),
+        )
+
+    def both(self, is_valid, call):
+        if is_valid:
+            assert call(self.router) == call(self.twin)
+        else:
+            with pytest.raises(ValueError, match=r"\.$"):
+                call(self.router)
+
+    @rule(among=st.none() | st.lists(names, max_size=3), times=st.sampled_from([1, 70]))
+    def choose(self, among, times):
+        allowed = self.active & set(self.active if among is None else among)
+
+        def call(router):
+            choices = [router.choose(among) for _ in range(times)]
+            assert all(arm in allowed and 0 < probability <= 1 for arm, probability in choices)
+            return choices
+
+        self.both(allowed and set(among or []) <= self.known, call)
+
+    @rule(arm=names, outcomes=st.dictionaries(st.sampled_from(["ok", "ms"]), values), times=st.sampled_from([1, 60]))
+    def record(self, arm, outcomes, times):
+        is_valid = arm in self.known and all(value == value and value != "1" for value in outcomes.values())
+        self.both(is_valid, lambda router: [router.record(arm, outcomes) for _ in range(times)])
+
+    @rule(arm=names)
+    def add(self, arm):
+        self.both(arm not in self.active, lambda router: router.add(arm))
+        self.active.add(arm), self.known.add(arm)
+
+    @rule(arm=names)
+    def retire(self, arm):
+        self.both(is_valid := arm in self.known and self.active != {arm}, lambda router: router.retire(arm))
+        self.active -= {arm} if is_valid else set()
+
+    @rule()
+    def save_and_load(self):
+        with tempfile.TemporaryDirectory() as folder:
+            self.router.save(path := Path(folder, "router.json"))
+            self.router = Router.load(path)
+
+    @rule(duplicate=st.sampled_from([copy.deepcopy, lambda router: pickle.loads(pickle.dumps(router))]))
+    def copy(self, duplicate):
+        self.router = duplicate(self.router)
+
+    @rule()
+    def verdict(self):
+        assert json.loads(json.dumps(self.router.verdict().to_dict(), allow_nan=False))["best"] in self.active
+
+    @invariant()
+    def shares_add_up(self):
+        shares = self.router.shares()
+        assert set(shares) == self.active
+        assert sum(shares.values()) == pytest.approx(1)
+        assert min(shares.values()) > 0
+        assert self.router.__getstate__() == self.twin.__getstate__()
+
+
+TestAnyOrder = pytest.mark.filterwarnings("ignore:The arm")(AnyOrder.TestCase)
+TestAnyOrder.settings = settings(max_examples=100, stateful_step_count=30)
