@@ -4,6 +4,7 @@ from lexmab_gym.agents.a2c import A2CAgent
 from lexmab_gym.agents.chebyshev_ucb import ChebyshevUCB
 from lexmab_gym.agents.dqn import DQNAgent
 from lexmab_gym.agents.kit.bases.agent import Agent
+from lexmab_gym.agents.kit.bases.custom import compiled_agent
 from lexmab_gym.agents.kit.bases.informed import PriorWarning
 from lexmab_gym.agents.kit.saving import load_agent
 from lexmab_gym.agents.kl_nom_lex import KLNOMLex
@@ -41,5 +42,6 @@ __all__ = [
     "ParetoUCB",
     "PriorWarning",
     "RandomAgent",
+    "compiled_agent",
     "load_agent",
 ]

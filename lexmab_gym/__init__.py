@@ -15,14 +15,27 @@ if TYPE_CHECKING:
     from lexmab_gym.running.factory import make_agent
     from lexmab_gym.running.simulation import simulate
     from lexmab_gym.studies.stored import load_results
+    from lexmab_gym.studies.study import compare
 
-__all__ = ["Instance", "Result", "Router", "Verdict", "decide", "load_agent", "load_results", "make_agent", "simulate"]
+__all__ = [
+    "Instance",
+    "Result",
+    "Router",
+    "Verdict",
+    "compare",
+    "decide",
+    "load_agent",
+    "load_results",
+    "make_agent",
+    "simulate",
+]
 
 # Someone who only steps an environment should not wait for these.
 _LOADED_ON_USE = {
     "Result": "results.result",
     "Router": "live.router",
     "Verdict": "live.verdict",
+    "compare": "studies.study",
     "decide": "live.verdict",
     "load_agent": "agents.kit.saving",
     "load_results": "studies.stored",

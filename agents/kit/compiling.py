@@ -1,10 +1,12 @@
 """Compile an algorithm's functions with Numba, behind a disk cache that cannot go stale."""
 
+import contextlib
 import functools
+import gc
 import hashlib
 import inspect
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Compiled code allocates nothing, so it can skip reference counting (_nrt), which would cost more than the
 # algorithms do.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PADDING = 16
 
 
@@ -40,12 +42,13 @@ def compiled(function: F) -> F:
     return function
 
 
-def _numba() -> Any:
-    """Imported on first need, so that `decide` can run the same functions as plain Python without the wait."""
+def jit() -> Any:
+    """Numba. It is imported on first need, so that `decide` can run these functions as Python without the wait."""
     import numba.extending
 
-    while _unregistered:
-        numba.extending.register_jitable(forceinline=True, **_OPTIONS)(_unregistered.pop())
+    with _compiling:
+        while _unregistered:
+            numba.extending.register_jitable(forceinline=True, **_OPTIONS)(_unregistered.pop())
     return numba
 
 
@@ -63,23 +66,53 @@ def machine_code(
     key = (build, *parts, *map(type, example_arguments))
     with _compiling:
         if key not in _entry_points:
-            closure, numba = build(*parts), _numba()
-            if numba.config.DISABLE_JIT:  # Compiled code wraps around and divides by 0 without a word.
+            closure, numba = build(*parts), jit()
+            if numba.config.DISABLE_JIT or any(getattr(part, "stays_python", False) for part in parts):
+                # Compiled code wraps around and divides by 0 without a word.
                 _entry_points[key] = np.errstate(all="ignore")(closure)
             else:
                 _name_after_source(closure, key)
-                dispatcher, _entry_points[key] = _compile(
-                    closure, tuple(map(numba.typeof, example_arguments)), frees_gil
-                )
+                types, is_cached = tuple(map(numba.typeof, example_arguments)), not any(map(_is_users, parts))
+                with _garbage_left():
+                    dispatcher, _entry_points[key] = _compile(closure, types, is_cached, nogil=frees_gil, **_OPTIONS)
                 _dispatchers.append(dispatcher)
         return _entry_points[key]
 
 
-def _compile(closure: Callable[..., Any], types: tuple[Any, ...], frees_gil: bool) -> tuple[Any, Callable[..., Any]]:
-    """The dispatcher and its entry point. No fault of the disk cache is the user's concern."""
-    numba = _numba()
+def is_at_hand(build: Callable[..., Any], parts: tuple[Callable[..., Any], ...], *example_arguments: Any) -> bool:
+    """Whether `machine_code` would find it in memory or on disk, or could not keep it there anyway."""
+    key, closure = (build, *parts, *map(type, example_arguments)), build(*parts)
+    if key in _entry_points or jit().config.DISABLE_JIT or any(map(_is_users, parts)):
+        return True
+    _name_after_source(closure, key)
     try:
-        dispatcher = numba.njit(closure, cache=True, nogil=frees_gil, **_OPTIONS)
+        return any(Path(jit().njit(closure, cache=True).stats.cache_path).glob(f"*{closure.__qualname__}*"))
+    except (RuntimeError, OSError):
+        return True
+
+
+def _is_users(part: Callable[..., Any]) -> bool:
+    """A user's function may read anything, so it is never cached on disk."""
+    return hasattr(part, "stays_python")
+
+
+@contextlib.contextmanager
+def _garbage_left() -> Iterator[None]:
+    """Numba makes so many objects that collecting them takes a tenth of its time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _compile(closure: Callable[..., Any], types: tuple[Any, ...], is_cached: bool, **options: Any) -> tuple[Any, Any]:
+    """The dispatcher and its entry point. No fault of the disk cache is the user's concern."""
+    numba = jit()
+    try:
+        dispatcher = numba.njit(closure, cache=is_cached, **options)
         try:
             dispatcher.compile(types)
         except numba.TypingError:
@@ -91,7 +124,7 @@ def _compile(closure: Callable[..., Any], types: tuple[Any, ...], frees_gil: boo
     except numba.TypingError:
         raise
     except Exception:  # There is no folder that can be written to.
-        dispatcher = numba.njit(closure, nogil=frees_gil, **_OPTIONS)
+        dispatcher = numba.njit(closure, **options)
         return dispatcher, dispatcher.compile(types)
 
 
@@ -110,6 +143,6 @@ def padded(value: Any) -> Any:
     """A copy whose arrays share no cache line with another thread's, as NumPy's small arrays often do."""
     if isinstance(value, np.ndarray):
         room = np.empty(value.size + 2 * _PADDING, value.dtype)[_PADDING:-_PADDING].reshape(value.shape)
-        room[...] = value
+        room[...], room.flags.writeable = value, value.flags.writeable
         return room
-    return value._make(map(padded, value)) if hasattr(value, "_make") else value
+    return getattr(value, "_make", tuple)(map(padded, value)) if isinstance(value, tuple) else value

@@ -16,7 +16,6 @@ from lexmab_gym.cli.groups import command_line, grouped
 from lexmab_gym.cli.plans import PlanOptions, VenueOptions
 from lexmab_gym.cli.sources import Sources, TableOptions
 from lexmab_gym.common import checks
-from lexmab_gym.instances import catalog
 from lexmab_gym.instances.instance import Instance
 from lexmab_gym.studies.plan import Venue
 
@@ -63,7 +62,7 @@ def _introduce(instance: Instance, verdict: "Ruling | None") -> None:
     from lexmab_gym.views.tables import instance_table
 
     display.say(f"{instance.name}: {instance.about()}")
-    if instance.name not in catalog.BUILT_IN:
+    if not instance.is_built_in():
         display.show(instance_table(instance))
     for finding in (*instance.origin.notes, *findings(instance, verdict)):
         display.say(finding)

@@ -30,7 +30,13 @@ class PlanOptions:
 
     def read(self) -> Plan:
         size = count("--horizon", self.horizon), count("--runs", self.runs)
-        return Plan(self.agent or [], *size, self.seed, self.regret, per_objective("--thresholds", self.thresholds))
+        return Plan(
+            [(None, spec) for spec in self.agent or []],
+            *size,
+            self.seed,
+            self.regret,
+            per_objective("--thresholds", self.thresholds),
+        )
 
 
 @dataclasses.dataclass

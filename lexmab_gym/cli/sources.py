@@ -11,6 +11,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.instances import catalog, priority
 from lexmab_gym.instances.instance import Instance
+from lexmab_gym.studies.plan import generated
 
 if TYPE_CHECKING:  # PyArrow is slow to import.
     from lexmab_gym.instances.reading import Reading
@@ -58,7 +59,9 @@ class Sources:
     instance: Annotated[
         list[str] | None,
         Option(
-            help="A built-in, or a file of means with a row per arm. Repeatable.  [default: setting-1]", metavar="NAME"
+            help="A built-in, a file of means with a row per arm, or 'random:n_arms=10,n_objectives=2,gap=0.1'. "
+            "Repeatable.  [default: setting-1]",
+            metavar="NAME",
         ),
     ] = None
     data: Annotated[
@@ -70,14 +73,18 @@ class Sources:
     ] = None
 
     def load(self, how: TableOptions) -> list[Instance]:
-        tables = [name for name in self.instance or [] if name not in catalog.BUILT_IN]
+        tables = [
+            name
+            for name in self.instance or []
+            if name not in catalog.BUILT_IN and (Path(name).exists() or not generated(name))
+        ]
         _refuse_unused(how, tuple(vars(how)), self.data or tables, "--data FILE")
         _refuse_unused(how, ("case", "skip_missing"), self.data, "--data FILE")
         _refuse_unused(self, ("noise_scale",), tables, "--instance FILE")
         # Beside a log, the options that name columns and arms are the log's.
         plain = dataclasses.replace(how, arm=None, objective=None, case=None, arms=None, skip_missing=False)
         instances = [
-            self._of_means(name, plain if self.data else how) if name in tables else self._built_in(name)
+            self._of_means(name, plain if self.data else how) if name in tables else self._named(name)
             for name in self.instance or ([] if self.data else ["setting-1"])
         ]
         if self.data:
@@ -86,9 +93,10 @@ class Sources:
             instances.append(Instance.replaying(self.data, reading, tolerance or 0))
         return instances
 
-    def _built_in(self, name: str) -> Instance:
-        tolerance = per_objective("--tolerance", self.tolerance, Instance.named(name).n_objectives)
-        instance = Instance.named(name, tolerance=tolerance)
+    def _named(self, name: str) -> Instance:
+        instance = generated(name) or Instance.named(name)
+        if (tolerance := per_objective("--tolerance", self.tolerance, instance.n_objectives)) is not None:
+            instance = generated(name, tolerance=tolerance) or Instance.named(name, tolerance=tolerance)
         priority.warn_of_one_tolerance(tolerance or 0, instance.means, instance.objective_names)
         return instance
 

@@ -1,14 +1,20 @@
 """Keep users' names as plain text in terminals, spreadsheets and documents."""
 
+import html
 import operator
 import re
 from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_GREEK = (  # pdfLaTeX has these only as mathematics.
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
+    "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {character: "{" + character + "}" for character in "[]*"}  # They would be options to a row's \\.
+    | {html.unescape(f"&{letter};"): f"$\\{letter}$" for letter in _GREEK.split()}
     | {
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -17,6 +23,13 @@ _LATEX = str.maketrans(
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
         "±": r"$\pm$",
+        "†": r"$^\dagger$",
+        "‡": r"$^\ddagger$",
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
+        "≈": r"$\approx$",
+        "∞": r"$\infty$",
+        "\u2212": "$-$",
     }
 )
 
@@ -36,8 +49,23 @@ def for_markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&~$#!])", r"\\\1", printable(text))
 
 
+def _for_html(text: str) -> str:
+    return html.escape(printable(text))
+
+
 def for_latex(text: str) -> str:
     return printable(text).translate(_LATEX)
+
+
+def as_label(label: object) -> str:
+    """0.3, not 0.30000000000000004."""
+    return f"{label:.12g}" if isinstance(label, float) else str(label)
+
+
+def as_numbers(labels: Sequence[str]) -> list[float] | None:
+    """If all of them are numbers."""
+    is_numeric = all(re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d{1,2})?", label) for label in labels)
+    return [int(label) if label.isdecimal() else float(label) for label in labels] if is_numeric else None
 
 
 def counted(count: int, noun: str) -> str:
@@ -76,8 +104,23 @@ class Table(NamedTuple):
         lines.insert(1, ["--:" if column in self.numeric else "---" for column in range(len(self.header))])
         return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
-    def latex(self) -> str:
+    def html(self, caption: str) -> str:
+        def line(tag: str, row: list[str]) -> str:
+            sides = ["right" if column in self.numeric else "left" for column in range(len(row))]
+            cells = (
+                f'<{tag} style="text-align: {side}">{_for_html(cell)}</{tag}>'
+                for cell, side in zip(row, sides, strict=True)
+            )
+            return f"<tr>{''.join(cells)}</tr>"
+
+        head, body = line("th", self.header), "".join(line("td", row) for row in self.rows)
+        # The classes stop a notebook from reading what stands between two dollar signs as mathematics.
+        table = f'<table class="tex2jax_ignore mathjax_ignore"><caption>{_for_html(caption)}</caption>'
+        return f"{table}<thead>{head}</thead><tbody>{body}</tbody></table>"
+
+    def latex(self, rules_above: Container[int] = ()) -> str:
         header, *rows = (" & ".join(map(for_latex, row)) + r" \\" for row in (self.header, *self.rows))
+        rows = ["\\hline\n" * (number in rules_above) + row for number, row in enumerate(rows)]
         alignment = "".join("r" if column in self.numeric else "l" for column in range(len(self.header)))
         lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"]
         return "\n".join(lines) + "\n"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
-from lexmab_gym.common.text import counted
+from lexmab_gym.common.text import as_label, counted
 from lexmab_gym.instances import catalog, priority, rewards
 from lexmab_gym.instances.measurements import Measurements, measure
 from lexmab_gym.instances.summary import LogSummary, checked_summary
@@ -47,9 +47,10 @@ class Instance:
             or one per objective. 0 is the strict lexicographic order.
         arm_names: A name for each arm.
         objective_names: A name for each objective.
+        name: For tables and plots.
 
     Attributes:
-        name: That of a built-in or of a log's file, else None.
+        name: The one that it was given, or that of a built-in or of a log's file; else None.
         optimal_arms: The indices of the arms left after the last objective.
         optimal_means: The means of the optimal arm that is best in the last objective.
         dropped_at: For each arm, the objective on which it drops out; None for an optimal arm.
@@ -85,6 +86,7 @@ class Instance:
         tolerance: ArrayLike = 0,
         arm_names: Iterable[str] | None = None,
         objective_names: Iterable[str] | None = None,
+        name: str | float | None = None,
     ) -> None:
         table = _table_of_means(means)
         n_arms, n_objectives = table.shape
@@ -100,7 +102,7 @@ class Instance:
         slack = checks.positive("tolerance", tolerance, n_objectives, or_zero=True)
         ranking = priority.rank(table, slack)
         self._set(
-            name=None,
+            name=None if name is None else as_label(name),
             means=table,
             noise=noise,
             noise_scale=scale,
@@ -232,7 +234,7 @@ class Instance:
             ties: How many other arms tie the optimal one in objectives 0 to i, for each i but the last: one
                 number, or a list that never grows. With 0, the first objective alone decides.
             seed: The same seed gives the same instance.
-            **keywords: Those of `Instance`, such as `noise`.
+            **keywords: Those of `Instance`, such as `noise` and `name`.
         """
         checks.known_keywords(keywords, checks.keywords_of(cls.random) + checks.keywords_of(cls))
         return cls(catalog.random_means(n_arms, n_objectives, gap, ties, seed), **keywords)
@@ -304,8 +306,12 @@ class Instance:
         return flipped(values, self.origin.minimized, self.noise)
 
     def about(self) -> str:
-        is_built_in = self.name in catalog.BUILT_IN and self.origin.log is None
-        return f"{self._summary()}." + (f" {catalog.BUILT_IN[str(self.name)][0]}." if is_built_in else "")
+        return f"{self._summary()}." + (f" {catalog.BUILT_IN[str(self.name)][0]}." if self.is_built_in() else "")
+
+    def is_built_in(self) -> bool:
+        """With any tolerance."""
+        known = catalog.BUILT_IN.get(str(self.name))
+        return known is not None and self.origin.log is None and np.array_equal(self.means, known[1]["means"])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Instance) and (self is other or self.definition() == other.definition())

@@ -261,6 +261,6 @@ def _names(what: str, given: Any, most: int) -> list[str]:
 def _number(name: str, value: object) -> float:
     if not isinstance(value, numbers.Real | np.bool_ | np.ndarray | decimal.Decimal):
         raise InputError(f"The outcome {name!r} must be a number, True or False; got {value!r}. Convert it first.")
-    if np.ndim(value) == 0 and value != value:
+    if not getattr(value, "ndim", 0) and value != value:
         raise InputError(f"The outcome {name!r} is NaN. If there is no value, leave it out or give None.")
     return checks.single_number(f"The outcome {name!r}", value)

@@ -173,7 +173,7 @@ class Traffic:
         return weights
 
     def _aim(self, n_arms: int) -> Aim:
-        """Somewhat above a verdict's level at 95%, since that allows for skew. It costs at most sqrt(choices) an arm."""
+        """Somewhat above a verdict's level at 95%, since that allows for skew. An arm pays sqrt(choices) at most."""
         choices = max(self.clock.last_tick, 1)
         level = AnyTime.level(0.05 / chances_to_err(n_arms, len(self.goals)), choices)
         return Aim(1.3 * level, float(AnyTime.fewest_rows), 0.5 / math.sqrt(choices))

@@ -38,7 +38,7 @@ def new_folder(name: str) -> Path:
 
 
 @contextlib.contextmanager
-def writing(folder: Path, wanted: Manifest, *, overwrite: bool) -> Iterator[Manifest]:
+def writing(folder: Path, wanted: Manifest, *, overwrite: bool, relabels: bool) -> Iterator[Manifest]:
     """Lock the folder, and give its manifest with `wanted` added. A refused folder is left untouched."""
     _stored_manifest(folder, wanted, overwrite)  # Before the lock, which is itself a file.
     folder.mkdir(parents=True, exist_ok=True)
@@ -52,6 +52,8 @@ def writing(folder: Path, wanted: Manifest, *, overwrite: bool) -> Iterator[Mani
         for path in [path for pattern in (*_LEFTOVERS, *_OUR_FILES * overwrite) for path in folder.glob(pattern)]:
             shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
         manifest = wanted if stored is None else _merged(stored, wanted)
+        if relabels:
+            _relabel(manifest, wanted)
         manifest.write(folder)
         yield manifest
     finally:
@@ -73,7 +75,7 @@ def _stored_manifest(folder: Path, wanted: Manifest, overwrite: bool) -> Manifes
     if differences:
         raise InputError(
             f"{folder} holds a different experiment: {'; '.join(differences)}. "
-            "Give another --out, or --overwrite to delete its results."
+            "Give another --out (out=), or --overwrite (overwrite=True) to delete its results."
         )
     return stored
 
@@ -119,6 +121,18 @@ def _merged(stored: Manifest, wanted: Manifest) -> Manifest:
         commands=commands,
         versions=_with_versions(stored.versions, wanted.versions[0]),
     )
+
+
+def _relabel(manifest: Manifest, wanted: Manifest) -> None:
+    """A label goes to the agent that has it now. One that had it with other parameters gets a number."""
+    for index, instance in enumerate(wanted.instances):
+        manifest.instances[place := manifest.instances.index(instance)] = instance
+        fellows, labelled = [agent for agent in manifest.agents if agent.instance == place], []
+        for agent in (agent for agent in wanted.agents if agent.instance == index):
+            labelled.append(next(filter(agent.same_agent, fellows)))
+            labelled[-1].name = agent.name
+        for other in (agent for agent in fellows if agent not in labelled):
+            other.name = _free_name(other, [agent for agent in fellows if agent is not other])
 
 
 def _free_name(agent: AgentEntry, fellows: list[AgentEntry]) -> str:

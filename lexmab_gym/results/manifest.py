@@ -47,6 +47,18 @@ class Manifest:
     """One for each set-up that has added runs."""
     verdicts: list[Ruling | None]
     """For each instance that is a log. A folder may have been written without them."""
+    code: dict[str, list[str]] = dataclasses.field(default_factory=dict)
+    """By the id of a user's agent: the fingerprints of the code that made its runs, and last that of the latest."""
+
+    def note_code(self, agent: AgentEntry, now: str, *, has_runs: bool, adds_runs: bool) -> None:
+        unknown = ["unknown" if self.has_changed_code(agent) else now]
+        makers = self.code.get(agent.id, [*unknown, now])[:-1] if has_runs else []
+        self.code[agent.id] = [*dict.fromkeys([*makers, *[now] * adds_runs]), now]
+
+    def has_changed_code(self, agent: AgentEntry) -> bool:
+        """A folder without fingerprints has the digest of a user's module among its versions."""
+        module = agent.algorithm.partition(":")[0]
+        return len(set(self.code.get(agent.id) or [each[module] for each in self.versions if module in each])) > 1
 
     def write(self, folder: Path) -> None:
         body = vars(self) | {
@@ -65,6 +77,7 @@ class Manifest:
             raise InputError(f"{folder} is not a result folder: it has no {MANIFEST}. {fix}")
         document = read_document(path, _FORMAT, _VERSION)
         try:
+            document.setdefault("code", {})
             document.setdefault("verdicts", [None] * len(document["instances"]))
             manifest = cls(**{field.name: document[field.name] for field in dataclasses.fields(cls)})
             manifest.instances = [_instance(each) for each in document["instances"]]
@@ -86,6 +99,8 @@ class Manifest:
         for instance, thresholds in zip(self.instances, self.thresholds, strict=True):
             if thresholds is not None:
                 checks.per_objective("thresholds", thresholds, instance.n_objectives)
+        if not all(isinstance(each, list) and set(map(type, each)) == {str} for each in dict(self.code).values()):
+            raise ValueError("code must have a list of fingerprints for each agent")
         for agent in self.agents:
             checks.whole_number("an agent's instance", agent.instance, 0, len(self.instances) - 1)
             checks.whole_number("runs", agent.runs, 1)

@@ -57,6 +57,12 @@ class Contents(NamedTuple):
     def boards(self) -> list[Scoreboard]:
         return scoreboards(self.manifest, self.results)
 
+    def entry(self, result: Result) -> AgentEntry:
+        instances, agents = self.manifest.instances, self.manifest.agents
+        return next(
+            each for each in agents if each.name == result.agent and instances[each.instance] is result.instance
+        )
+
 
 @checks.within_memory("this folder's pull counts", "Open it on a larger machine, or store fewer runs in a folder")
 def read_folder(folder: Path) -> Contents:

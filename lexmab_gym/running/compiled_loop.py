@@ -87,7 +87,10 @@ def block_player(select: Step, update: Step, record: Step, lull: Step) -> Callab
                 is_held, is_quiet = quiet > 0 and held != ANY_ARM, quiet > 0
                 for t in range(first, first + stretch):
                     arm = np.uint64(held if is_held else select(tally, state, rng))  # Unsigned, it is never wrapped.
-                    _pay(record, tally, state, payout, arm, luck, np.uint64(t))
+                    if needs_only_sums:  # With no state, it is compiled once for all such agents.
+                        _pay(record, tally, None, payout, arm, luck, np.uint64(t))
+                    else:
+                        _pay(record, tally, state, payout, arm, luck, np.uint64(t))
                     count_pull(tally, arm)
                     if not is_quiet:
                         update(tally, state, arm)

@@ -11,7 +11,7 @@ import numpy as np
 from lexmab_gym.agents.kit.bases.agent import Agent
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.bases.informed import InformedAgent
-from lexmab_gym.agents.kit.compiling import machine_code, padded
+from lexmab_gym.agents.kit.compiling import is_at_hand, machine_code, padded
 from lexmab_gym.agents.kit.draws import stream_of
 from lexmab_gym.agents.kit.rule import Machine
 from lexmab_gym.agents.kit.tally import Tally
@@ -31,8 +31,12 @@ _CALLS = {"act": (["observation"], []), "observe": (["action", "reward"], []), "
 
 def is_compiled(agent: object) -> TypeGuard[BanditAgent]:
     """False also when one of our agents has been given another `act` or `observe`."""
-    return isinstance(agent, BanditAgent) and all(
-        getattr(getattr(agent, name), "__func__", None) is getattr(BanditAgent, name) for name in ("act", "observe")
+    return (
+        isinstance(agent, BanditAgent)
+        and agent.compiles
+        and all(
+            getattr(getattr(agent, name), "__func__", None) is getattr(BanditAgent, name) for name in ("act", "observe")
+        )
     )
 
 
@@ -104,21 +108,32 @@ def _gymnasium_loop(instance: Instance, agent: Any, seed: int, checkpoints: Ints
         pulls[index] = env.pull_counts.episode
 
 
+def _arguments(instance: Instance, machine: Machine, rng: Any, checkpoints: Ints, pulls: Ints) -> tuple[Any, ...]:
+    """Compiled code draws uniform luck itself, a little at a time. Normal luck comes from NumPy."""
+    source, limits, stream = instance.reward_source(), instance.reward_range.T.copy(), stream_of(rng.bit_generator)
+    luck = np.empty((_LUCK_IN_CACHE // source.width, source.width))
+    return *machine[1:], source.payout, limits, checkpoints, pulls, padded(stream), source.mixing is None, luck, 0
+
+
+def needs_compiling(instance: Instance, agent: BanditAgent) -> bool:
+    machine, nothing = agent.machine(), np.zeros(0, np.int64)
+    return not is_at_hand(
+        block_player, machine.rule, *_arguments(instance, machine, environment_rng(0), nothing, nothing)
+    )
+
+
 def _compiled_loop(
     instance: Instance, machine: Machine, seed: int, checkpoints: Ints, pulls: Ints, tick: Tick
 ) -> Tally:
     source, rng = instance.reward_source(), environment_rng(seed)
-    # Compiled code draws uniform luck itself, a little at a time. Normal luck comes from NumPy.
-    draws_itself, luck = source.mixing is None, np.empty((_LUCK_IN_CACHE // source.width, source.width))
-    (rule, *memory), limits = machine, instance.reward_range.T.copy()
-    arguments = (*memory, source.payout, limits, checkpoints, pulls, padded(stream_of(rng.bit_generator)), draws_itself)
-    play_block = machine_code(block_player, rule, *arguments, luck, 0, frees_gil=True)
+    *arguments, draws_itself, luck, _ = example = _arguments(instance, machine, rng, checkpoints, pulls)
+    play_block = machine_code(block_player, machine.rule, *example, frees_gil=True)
     longest, remaining = _LUCK_PER_BLOCK // source.width, int(checkpoints[-1])
     # Blocks start short enough for the slowest rule and grow while they are quick, so Ctrl-C is never late.
     block = min(max(2**24 // (instance.means.size * instance.n_arms), 1), longest)
     while remaining:
         rounds, started = min(block, remaining), time.perf_counter()
-        play_block(*arguments, luck if draws_itself else source.luck(rng, rounds), rounds)
+        play_block(*arguments, draws_itself, luck if draws_itself else source.luck(rng, rounds), rounds)
         remaining -= rounds
         tick(rounds)
         quick = time.perf_counter() - started < _SECONDS_PER_BLOCK

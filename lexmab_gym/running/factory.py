@@ -1,5 +1,6 @@
 """Build an agent for an instance. This is the only place that sees both."""
 
+import contextlib
 import inspect
 import pkgutil
 from collections.abc import Callable
@@ -7,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from lexmab_gym.agents.kit.bases.agent import Agent
-from lexmab_gym.agents.kit.names import agent_class
+from lexmab_gym.agents.kit.bases.agent import PRIORS, Agent, priors_among
+from lexmab_gym.agents.kit.names import agent_class, name_of
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
 from lexmab_gym.instances import priority
 from lexmab_gym.instances.instance import Instance, as_instance
 
+_TOLD = "_lexmab_parameters"
 _NEAR = 0.1  # As a share of the noise scale: what counts as close where the instance has no gap to go by.
 
 
@@ -25,20 +27,22 @@ def make_agent(name: str | type, env_or_instance: Any, *, seed: int | None = Non
 
     Args:
         name: One that `lexmab list` shows; or your own class, or its "package.module:Class". Yours is called
-            as `Class(n_arms, n_objectives, **parameters)`, and only parameters with no default are filled in.
+            as `Class(n_arms, n_objectives, **parameters)`, and only parameters with no default are filled in,
+            `horizon` among them if the environment has one.
         env_or_instance: An environment, an `Instance` or a built-in's name.
         seed: For the agent's own random stream.
         **parameters: The agent's own.
     """
-    return build_agent(name, as_instance(env_or_instance), seed, parameters)[0]
+    horizon = getattr(getattr(env_or_instance, "unwrapped", None), "horizon", None)
+    return build_agent(name, as_instance(env_or_instance), seed, parameters, horizon)[0]
 
 
 @checks.within_memory("this agent", "Use fewer arms or objectives, or a smaller buffer_size for dqn")
 def build_agent(
-    name: str | type, instance: Instance, seed: int | None, given: dict[str, Any]
+    name: str | type, instance: Instance, seed: int | None, given: dict[str, Any], horizon: int | None
 ) -> tuple[Any, dict[str, Any]]:
     """The agent, and all of its parameters."""
-    cls = _find_class(name)
+    cls = find_class(name)
     ours = issubclass(cls, Agent)
     signature = inspect.signature(cls)
     declared = {
@@ -52,6 +56,12 @@ def build_agent(
         is_filled = key not in getattr(cls, "never_filled_in", ()) if ours else parameter.default is parameter.empty
         if key not in given and key in _DEFAULTS and is_filled:
             parameters[key] = _DEFAULTS[key](instance, getattr(cls, "least_default_noise", 0) if ours else 0)
+    if "horizon" in declared and "horizon" not in given and declared["horizon"].default is inspect.Parameter.empty:
+        if horizon is None:
+            raise InputError(
+                f"{cls.__name__} needs to know the horizon. Give horizon=, or an environment that has one."
+            )
+        parameters["horizon"] = horizon
     seeding = {"seed": seed} if "seed" in declared else {}
     try:
         call = signature.bind(instance.n_arms, instance.n_objectives, **parameters, **seeding)
@@ -60,10 +70,25 @@ def build_agent(
     agent = cls(*call.args, **call.kwargs)
     call.apply_defaults()
     as_called = {key: call.arguments[key] for key in declared if key != "seed"} | parameters
+    if name_of(cls) is None:
+        with contextlib.suppress(AttributeError):  # It has slots.
+            object.__setattr__(agent, _TOLD, checks.plain(as_called))
     return agent, checks.plain(as_called) | (agent.parameters if ours else {})
 
 
-def _find_class(name: str | type) -> type:
+def parameters_of(agent: Any) -> dict[str, Any]:
+    """A user's agent need not keep its parameters, so `make_agent` leaves a note on it."""
+    return dict(getattr(agent, _TOLD, {})) | (agent.parameters if isinstance(agent, Agent) else {})
+
+
+def priors_of(agent: Any) -> dict[str, Any]:
+    """A user's agent can also declare a `priors` dictionary, or keep its priors under our names."""
+    declared = getattr(agent, "priors", None)
+    named = priors_among(parameters_of(agent)) | priors_among({name: getattr(agent, name, None) for name in PRIORS})
+    return dict(checks.plain(named | (declared if isinstance(declared, dict) else {})))
+
+
+def find_class(name: str | type) -> type:
     if isinstance(name, type):
         return name
     if not isinstance(name, str) or ":" not in name:

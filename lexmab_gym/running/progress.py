@@ -2,18 +2,30 @@
 
 import contextlib
 import datetime
+import sys
 import threading
 from collections.abc import Callable, Iterator
 
 _SECONDS_BETWEEN_LOG_LINES = 10
 
 
+def when_to_show(progress: bool | None) -> float | None:
+    """By default only on a terminal, once a second has passed."""
+    if progress is None:
+        return 1 if sys.stderr is not None and sys.stderr.isatty() else None
+    return 0 if progress else None
+
+
 @contextlib.contextmanager
-def progress_bar(label: str, total: int, played: Callable[[], float], show_after: float | None) -> Iterator[None]:
+def progress_bar(
+    label: str, total: int, played: Callable[[], float], show_after: float | None, *, announce: bool = False
+) -> Iterator[None]:
     """Poll `played` while the block runs. The bar appears after `show_after` seconds; with None, never."""
     if show_after is None:
         yield
         return
+    if announce and not show_after and not sys.stderr.isatty():  # A log would get its first line only later.
+        print(f"{label}: 0%", file=sys.stderr, flush=True)
     over = threading.Event()
     watcher = threading.Thread(target=_watch, args=(label, total, played, show_after, over), daemon=True)
     watcher.start()

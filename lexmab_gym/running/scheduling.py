@@ -20,6 +20,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Ints
 from lexmab_gym.running.engine import fresh_copy, is_compiled
 from lexmab_gym.running.progress import progress_bar
+from lexmab_gym.running.warming import warm_up
 from lexmab_gym.running.worker import STOP, Batch, Finished, Job, failed, follow_parent, play_batch
 
 MAX_JOBS = 4096
@@ -44,6 +45,8 @@ def run_jobs(
     # Compiled agents go first and apart: they need no processes, and would spoil the others' time left.
     for compiled, label in ((True, "Compiled agents"), (False, "Python agents")):
         group = {index: job for index, job in enumerate(jobs) if is_compiled(job.agent) == compiled and len(job.runs)}
+        if compiled and getattr(get_active_backend(prefer="threads")[0], "uses_threads", False):
+            warm_up(list(group.values()), workers, show_after)
         if group:
             _Group(group, compiled, workers, keep).run(label, show_after)
 

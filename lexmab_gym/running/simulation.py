@@ -1,13 +1,11 @@
 """`simulate`, and the seeds and checkpoints that define an experiment."""
 
-import sys
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.agent import PRIORS, Agent
 from lexmab_gym.agents.kit.bases.informed import PriorWarning, complaint
 from lexmab_gym.agents.kit.names import name_of
 from lexmab_gym.common import checks
@@ -15,6 +13,8 @@ from lexmab_gym.common.checks import InputError, Ints
 from lexmab_gym.instances.instance import Instance, as_instance
 from lexmab_gym.results.result import MAX_RUNS, PULL_COUNTS, Result, run_seeds
 from lexmab_gym.running.engine import check_agent
+from lexmab_gym.running.factory import parameters_of, priors_of
+from lexmab_gym.running.progress import when_to_show
 from lexmab_gym.running.scheduling import run_jobs
 from lexmab_gym.running.worker import Finished, Job
 
@@ -50,12 +50,10 @@ def simulate(
             half evenly spaced and half logarithmically.
         progress: Show a bar on standard error. Default: only on a terminal, once a second has passed.
     """
-    if progress is None:
-        show_after = 1 if sys.stderr is not None and sys.stderr.isatty() else None
-    else:
-        show_after = 0 if progress else None
     pairs = [(as_instance(instance), agent)]
-    return simulate_all(pairs, checkpoint_rounds(checks.horizon(horizon), checkpoints), runs, seed, jobs, show_after)[0]
+    return simulate_all(
+        pairs, checkpoint_rounds(checks.horizon(horizon), checkpoints), runs, seed, jobs, when_to_show(progress)
+    )[0]
 
 
 @checks.within_memory(*PULL_COUNTS)
@@ -77,7 +75,7 @@ def simulate_all(
         Result(
             instance=instance,
             agent=name_of(type(agent)) or type(agent).__name__,
-            parameters=agent.parameters if isinstance(agent, Agent) else {},
+            parameters=parameters_of(agent),
             priors=priors_of(agent),
             checkpoints=checkpoints,
             runs=np.arange(runs),
@@ -98,13 +96,6 @@ def simulate_all(
     for result, count in zip(results, doubted_runs, strict=True):
         warn_of_wrong_prior(result, count)
     return results
-
-
-def priors_of(agent: Any) -> dict[str, Any]:
-    """A user's agent can declare a `priors` dictionary, or keep its priors under our names."""
-    declared = getattr(agent, "priors", None)
-    named = {name: getattr(agent, name) for name in PRIORS if getattr(agent, name, None) is not None}
-    return dict(checks.plain(named | (declared if isinstance(declared, dict) else {})))
 
 
 def warn_of_wrong_prior(result: Result, doubted_runs: int) -> None:

@@ -1,28 +1,33 @@
 """Which agents to compare: those that the user wrote, or the default ones."""
 
+import functools
+import inspect
 import re
 import sys
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lexmab_gym.agents.kit.names import AGENTS, agent_class
+from lexmab_gym.agents.kit.names import AGENTS, agent_class, name_of
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
+from lexmab_gym.common.specs import keywords_in
 from lexmab_gym.instances.instance import Instance
 from lexmab_gym.running.factory import equal_weights
+from lexmab_gym.views.tables import assignments
 
 _USERS_CLASS = re.compile(r"([\w.]+:[\w.]+)(?::(.*))?", re.DOTALL)
 
 
 class AgentSpec(NamedTuple):
     name: str
-    """As written, parameters included."""
+    """The user's label, or the spec as written."""
     algorithm: str
     parameters: dict[str, Any]
+    source: Any = None
+    """In Python: the class to build, or the agent itself."""
 
 
 def parse_agent(text: str) -> AgentSpec:
@@ -33,21 +38,47 @@ def parse_agent(text: str) -> AgentSpec:
         raise InputError(f"Cannot read {text!r}. Repeat --agent for each agent, and put a colon before parameters.")
     if algorithm not in AGENTS and (match := _USERS_CLASS.fullmatch(text)):
         algorithm, body = match[1], match[2] or ""
+    return AgentSpec(
+        text, algorithm, keywords_in(body, text, "'pf-lex:epsilon=0.1,delta=0.1' or 'linear-ucb:weights=[1,0.1]'")
+    )
+
+
+def _spec_of(label: str | None, given: Any, instance: Instance) -> AgentSpec:
+    """From a spec, a class, a `functools.partial` of one, an agent, or a function from the instance to an agent."""
+    if isinstance(given, str):
+        spec = parse_agent(given)
+    elif isinstance(given, functools.partial) and isinstance(given.func, type) and not given.args:
+        spec = _spec_of(None, given.func, instance)._replace(parameters=given.keywords)
+        spec = spec._replace(name=f"{spec.name}:{assignments(checks.plain(given.keywords))}".rstrip(":"))
+    else:
+        if callable(given) and not isinstance(given, type) and not hasattr(given, "act"):
+            given = _called(given, instance)
+        cls = given if isinstance(given, type) else type(given)
+        spec = AgentSpec(
+            name_of(cls) or cls.__name__, name_of(cls) or f"{cls.__module__}:{cls.__qualname__}", {}, given
+        )
+    if "seed" in spec.parameters:
+        raise InputError(f"{spec.name!r} sets a seed, but each run has its own. Use --seed (seed=).")
+    return spec if label is None else spec._replace(name=label)
+
+
+def _called(function: Any, instance: Instance) -> Any:
     try:
-        parameters = tomllib.loads(f"parameters = {{{body}}}")["parameters"]
-    except tomllib.TOMLDecodeError as error:
+        inspect.signature(function).bind(instance)
+    except TypeError:
         raise InputError(
-            f"Cannot read the parameters of {text!r}: {str(error).partition(' (at ')[0].lower()}. They are TOML, as "
-            "in 'pf-lex:epsilon=0.1,delta=0.1' or 'linear-ucb:weights=[1,0.1]'; text needs quotes, and .1 its 0."
+            f"{getattr(function, '__name__', function)} is no agent. Put @compiled_agent above a rule; any other "
+            "function must take the instance and give an agent."
         ) from None
-    if "seed" in parameters:
-        raise InputError(f"{text!r} sets a seed, but each run has its own. Use --seed.")
-    return AgentSpec(text, algorithm, parameters)
+    return function(instance)
 
 
-def lineup(written: Sequence[str], instance: Instance, thresholds: list[float] | None) -> list[AgentSpec]:
-    specs = [parse_agent(text) for text in written] or default_agents(instance)
-    if any(":" in spec.algorithm for spec in specs) and str(Path.cwd()) not in sys.path:
+def lineup(
+    agents: Sequence[tuple[str | None, Any]], instance: Instance, thresholds: list[float] | None
+) -> list[AgentSpec]:
+    """`agents` are pairs of a label, or None, and what the user gave."""
+    specs = [_spec_of(label, given, instance) for label, given in agents] or default_agents(instance)
+    if any(":" in spec.algorithm and spec.source is None for spec in specs) and str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # Last, so that the user's files cannot shadow a library.
     return specs if thresholds is None else [_with_thresholds(spec, thresholds) for spec in specs]
 

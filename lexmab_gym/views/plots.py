@@ -1,15 +1,20 @@
 """The plots of a comparison. Call these inside `style.plotting()`."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from lexmab_gym.common.text import as_numbers
 from lexmab_gym.results.scoreboard import Scoreboard
 from lexmab_gym.results.statistics import estimate
 from lexmab_gym.views import style
 
 _ARMS_NAMED = 8
+_MARKERS = "os^Dv<>"
 
 
 def regret_figure(board: Scoreboard, columns: int = 3, *, logarithmic: bool = True) -> Figure:
@@ -100,3 +105,53 @@ def _name_agents(panel: Axes, board: Scoreboard, columns: int) -> None:
     panel.set_yticks(range(len(names)), [style.label(name, 22 if columns == 1 else 40) for name in names])
     panel.set_ylim(len(names) - 0.4, -0.6)
     panel.grid(axis="y", visible=False)
+
+
+def sweep_figure(boards: Sequence[Scoreboard], xlabel: str) -> Figure:
+    """Final regret with 95% intervals against the instances' labels: as lines, if they are numbers."""
+    labels = [str(board.instance.name) for board in boards]
+    numbers = as_numbers(labels)
+    widest = max((board.instance.objective_names for board in boards), key=len)
+    is_shared = all(board.instance.objective_names == widest[: board.instance.n_objectives] for board in boards)
+    titles = widest if is_shared else [f"objective {i}" for i in range(len(widest))]
+    agents = list(dict.fromkeys(result.agent for board in boards for result in board.results))
+    finals = [{result.agent: estimate(board.regret(result)[:, -1]) for result in board.results} for board in boards]
+    figure, panels = style.panels(titles, 3, height=3.1, extra=(0.3, 0.4))
+    for i, panel in enumerate(panels):
+        handles, heights = [], []
+        for index, agent in enumerate(agents):
+            places = numbers or np.arange(len(boards)) + 0.6 * ((index + 0.5) / len(agents) - 0.5)
+            points = [(x, final[agent]) for x, final in zip(places, finals, strict=True) if agent in final]
+            x, y, margin = np.reshape(
+                sorted((x, own.mean[i], own.margin[i]) for x, own in points if i < len(own.mean)), (-1, 3)
+            ).T
+            look: dict[str, Any] = (
+                style.line_style(index)
+                | {"marker": _MARKERS[index % len(_MARKERS)]}
+                | ({} if numbers else {"linestyle": ""})
+            )
+            handles.append(panel.errorbar(x, y, np.nan_to_num(margin), lw=1.4, ms=4, capsize=2, **look))
+            heights += y.tolist()
+        if min(heights) > 0 and max(heights) > 20 * min(heights):
+            panel.set_yscale("log")
+        else:
+            panel.set_ylim(bottom=None if min(heights) < 0 else 0)
+        if numbers and min(numbers) > 0 and max(numbers) >= 8 * min(numbers):
+            panel.set_xscale("log")
+            panel.tick_params(axis="x", which="minor", bottom=False)
+        style.plain_ticks(panel.xaxis)
+        style.plain_ticks(panel.yaxis)
+        if not numbers:
+            panel.set_xticks(
+                range(len(labels)),
+                [style.label(text, 60 // len(labels) if len(labels) < 5 else 18, 5) for text in labels],
+                rotation=90 * (len(labels) > 4),
+            )
+        elif len(numbers) <= 7:
+            panel.set_xticks(numbers)
+        panel.set(xlabel=style.label(xlabel), ylabel=f"final {boards[0].kind} regret" * (i % 3 == 0))
+    everything = boards[0]._replace(results=[result for board in boards for result in board.results])
+    bars = ", with 95% intervals" * any(len(result.runs) > 1 for result in everything.results)
+    figure.suptitle(f"Mean of {everything.size}{bars}", fontsize=10)
+    style.add_legend(figure, handles, agents)
+    return figure

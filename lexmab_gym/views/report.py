@@ -11,6 +11,7 @@ from lexmab_gym.results.folder import file_stem
 from lexmab_gym.results.store import Contents
 from lexmab_gym.views import plots, style, tables, verdicts
 from lexmab_gym.views.findings import findings
+from lexmab_gym.views.summary import CHANGED, summary
 
 _PLOTS = {"regret": plots.regret_figure, "pulls": plots.pulls_figure, "spread": plots.spread_figure}
 
@@ -51,5 +52,8 @@ def report_files(contents: Contents, plot_format: str) -> tuple[str, dict[str, b
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    changed = dict.fromkeys(line.agent for line in summary(contents).lines if CHANGED in line.flaws)
     template = environment.get_template("report.html.jinja")
-    return template.render(sections=sections, stored=contents.manifest, unfinished=contents.unfinished), exports
+    return template.render(
+        sections=sections, stored=contents.manifest, unfinished=contents.unfinished, changed=changed
+    ), exports

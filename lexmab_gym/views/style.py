@@ -50,6 +50,18 @@ def plotting() -> Iterator[None]:
         yield
 
 
+class StyledFigure(Figure):
+    """Keeps our settings when the user saves it, and shows itself in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with plotting():
+            options.setdefault("dpi", 170)
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png")
+
+
 def render(figure: Figure, file_format: str) -> bytes:
     """Without dates, so that the same results give the same file."""
     undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -78,7 +90,7 @@ def panels(
     """A grid with a panel for each title. `extra` is room, in inches, for labels and legends."""
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
-    figure = Figure((_PANEL_WIDTH * columns + extra[0], height * rows + extra[1]), layout="constrained")
+    figure = StyledFigure((_PANEL_WIDTH * columns + extra[0], height * rows + extra[1]), layout="constrained")
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.set_title(label(title))

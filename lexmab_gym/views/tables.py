@@ -16,9 +16,13 @@ from lexmab_gym.results.statistics import estimate, standings
 
 
 def with_margin(mean: float, margin: float) -> str:
-    if math.isnan(margin):
-        return figure(mean)
-    return f"{figure(mean)} ± {figure(float(f'{margin:.2g}'))}"
+    """The margin to two digits, and the mean to the same place."""
+    if math.isnan(margin) or margin <= 1e-9 * abs(mean):
+        return figure(mean) + " ± 0" * (not math.isnan(margin))
+    place = 1 - math.floor(math.log10(float(f"{margin:.2g}")))
+    if abs(place) > 8:
+        return f"{mean:.{max(math.floor(math.log10(abs(mean) or margin)) + place, 0)}e} ± {margin:.1e}"
+    return " ± ".join(f"{round(float(each), place) + 0.0:,.{max(place, 0)}f}" for each in (mean, margin))
 
 
 def assignments(parameters: dict[str, Any]) -> str:

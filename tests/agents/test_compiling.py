@@ -65,3 +65,15 @@ def test_the_same_pulls_without_the_compiler(tmp_path):
 
 def some_pulls():
     return [released.pulls(name, horizon=200) for name in BANDITS]
+
+
+def test_several_agents_compile_in_several_processes(tmp_path):
+    code = """
+        from lexmab_gym import compare
+        from lexmab_gym.agents.kit.compiling import _dispatchers
+        from lexmab_gym.running import warming
+        warming._AGENTS_PER_PROCESS = 1
+        compare(agents=["random", "linear-ucb"], horizon=9, runs=1, jobs=2)
+        print(sorted(sum(each.stats.cache_hits.values()) for each in _dispatchers))
+    """
+    assert run_python(code, tmp_path, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}).strip() == "[0, 1]"

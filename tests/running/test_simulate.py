@@ -222,3 +222,18 @@ def test_the_command_line_says_what_to_lower(lexmab, monkeypatch):
     status, _, err = lexmab("compare", "--agent", "random", "--horizon", 5)
     assert (status, "Traceback" in err) == (2, False)
     assert "not enough memory for the pull counts" in err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("name", ["om-lex", "nom-lex", "lex-imed"])
+@pytest.mark.parametrize("label", ["twins", "replay", "wrong prior"])
+@pytest.mark.filterwarnings("ignore:.*rule out")
+def test_skipping_rounds_changes_no_pull(name, label):
+    """Long enough for lulls, with one candidate and with two, and for a candidate to drop out at last."""
+    instance = small_log() if label == "replay" else Instance([[0.9, 0.9], [0.9, 0.9], [0.3, 0.9], [0.75, 0.2]])
+    prior = {"om-lex": "optimal_means", "nom-lex": "thresholds"}.get(name)
+    agent = make_agent(name, instance, **({prior: [0.96, 0.9]} if prior and label == "wrong prior" else {}))
+    result = simulate(instance, agent, horizon=40_000)
+    luck, seed = result.seeds[0].tolist()
+    agent.reset(seed)
+    pulls = np.eye(instance.n_arms, dtype=int)[interact(agent, instance, 40_000, luck)[0]].cumsum(axis=0)
+    assert np.array_equal(pulls[result.checkpoints - 1], result.pull_history[0])

@@ -16,6 +16,7 @@ from lexmab_gym.agents.kit.bases.agent import Agent
 from lexmab_gym.agents.kit.belief import best_by_priority
 from lexmab_gym.agents.kit.compiling import machine_code, padded
 from lexmab_gym.agents.kit.draws import new_stream
+from lexmab_gym.agents.kit.noise import Noise
 from lexmab_gym.agents.kit.parameters import Check, checked
 from lexmab_gym.agents.kit.rule import Machine, Rule, act_with, observe_with, update_all_with
 from lexmab_gym.agents.kit.tally import new_tally
@@ -46,7 +47,9 @@ class BanditAgent(Agent):
 
     n_arms = cast(int, _Fixed())
     n_objectives = cast(int, _Fixed())
-    _rule: ClassVar[Rule]
+    compiles: ClassVar[bool] = True
+    """A door for the engine."""
+    _rule: Rule
     _own_checks: ClassVar[Mapping[str, Check]] = {}
     """For the parameters that no other agent has."""
     _history: ClassVar[tuple[str, ...]] = ()
@@ -59,11 +62,14 @@ class BanditAgent(Agent):
     def __init__(self, n_arms: int, n_objectives: int, seed: int | None, **parameters: Any) -> None:
         """A subclass passes on all of its parameters. Their clean values are in `_parameters`."""
         super().__init__(n_arms, n_objectives)
-        self._parameters, noise = checked(parameters, self._own_checks, self.n_arms, self.n_objectives)
+        self._parameters, noise = self._check(parameters)
         enforced = noise.bounded & self._needs_rewards_in_range
         self._limits = np.where(enforced, (noise.low, noise.high), [[-_LARGEST_REWARD], [_LARGEST_REWARD]])
         self._noise, self._rng = noise, new_stream(checks.optional_seed(seed))
         self.reset()
+
+    def _check(self, parameters: dict[str, Any]) -> tuple[dict[str, Any], Noise]:
+        return checked(parameters, self._own_checks, self.n_arms, self.n_objectives)
 
     @abstractmethod
     def _new_state(self) -> Any:
@@ -191,7 +197,7 @@ class BanditAgent(Agent):
     def from_saved(cls, document: dict[str, Any]) -> Self:
         agent: Self = cls(document["n_arms"], document["n_objectives"], seed=0, **document["parameters"])
         agent._tally, state = saving.checked_tally(document, agent._limits, agent.n_arms), agent._state
-        machine_code(update_all_with, (cls._rule.update,), agent._tally, state)(agent._tally, state)
+        machine_code(update_all_with, (agent._rule.update,), agent._tally, state)(agent._tally, state)
         for field in cls._history:
             saving.restore_history(document, field, getattr(state, field), agent._tally)
         agent._rng, agent._next_review, agent._warned = saving.checked_rest(document)

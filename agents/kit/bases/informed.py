@@ -23,7 +23,7 @@ def complaint(priors: dict[str, Any]) -> str:
     return (
         f"The rewards rule out every arm for {told}, so this prior is almost surely wrong and regret may grow "
         "linearly. Correct it (a cost counts as its negative) or a noise_scale that is too small, or use "
-        "lex-thompson, which needs no means."
+        "lex-imed, which needs no means."
     )
 
 

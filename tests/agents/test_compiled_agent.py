@@ -1,0 +1,225 @@
+import copy
+import json
+import pickle
+import subprocess
+import sys
+from typing import NamedTuple
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import interact, run_python
+
+from lexmab_gym import Instance, compare, make_agent, simulate
+from lexmab_gym.agents import compiled_agent
+
+
+def lex_ucb(counts, means, t, rng, tolerance, *, alpha=0.5):
+    upper = means + np.sqrt(alpha * np.log(t) / counts).reshape(-1, 1)
+    arms = np.arange(len(counts))
+    for i in range(means.shape[1] - 1):
+        arms = arms[upper[arms, i] >= upper[arms, i].max() - tolerance[i]]
+    return rng.integers(0, len(counts)) if rng.random() < 0.05 else arms[upper[arms, -1].argmax()]
+
+
+LexUCB = compiled_agent(lex_ucb)
+LexUCB.__qualname__ = "LexUCB"  # As the decorator leaves it, when it takes the function's place.
+
+
+class Memory(NamedTuple):
+    is_in: np.ndarray
+    turn: np.ndarray
+
+
+def radius(n, horizon):
+    return np.sqrt(np.log(horizon) / n / 2)
+
+
+@compiled_agent(state=lambda n_arms, n_objectives: Memory(np.ones(n_arms, bool), np.zeros(1, int)))
+def Eliminate(counts, means, t, rng, state, horizon):
+    bar = (means[:, 0] - radius(counts, horizon))[state.is_in].max()
+    state.is_in[means[:, 0] + radius(counts, horizon) < bar] = False
+    state.turn[0] += 1
+    return np.flatnonzero(state.is_in)[state.turn[0] % state.is_in.sum()]
+
+
+TWO = Instance([[0.2], [0.8], [0.3]])
+
+
+@pytest.mark.parametrize(("cls", "instance", "given"), [(LexUCB, "setting-1", {}), (Eliminate, TWO, {"horizon": 600})])
+def test_the_same_pulls_on_every_path(cls, instance, given):
+    agent = make_agent(cls, instance, **given)
+    result = simulate(instance, agent, horizon=600, runs=4, jobs=2)
+    for (luck, seed), pulls in zip(result.seeds.tolist(), result.pulls.tolist(), strict=True):
+        agent.reset(seed)
+        assert np.bincount(interact(agent, instance, 600, luck)[0], minlength=3).tolist() == pulls
+    for twin in (copy.deepcopy(agent), pickle.loads(pickle.dumps(agent))):
+        assert interact(twin, instance, 50)[0] == interact(copy.deepcopy(agent), instance, 50)[0]
+    assert np.array_equal(compare(instance, cls, horizon=600, runs=4).result(cls.__name__).pulls, result.pulls)
+
+
+def test_uncompiled_it_pulls_the_same():
+    plain = compiled_agent(compile=False)(lex_ucb)
+    pulls = [simulate("setting-1", cls(3, 2, tolerance=0.05), horizon=400, runs=2).pulls for cls in (plain, LexUCB)]
+    assert np.array_equal(*pulls)
+
+
+def test_a_state_is_kept_and_reset():
+    agent = make_agent(Eliminate, gym.make("LexBandit-v0", instance=TWO, horizon=777), seed=0)
+    assert agent.parameters == {"horizon": 777}
+    first = interact(agent, TWO, 600)[0]
+    assert (set(first[-100:]), agent.recommend()) == ({1}, 1)
+    agent.reset(0)
+    assert interact(agent, TWO, 600)[0] == first
+    with pytest.raises(ValueError, match="needs to know the horizon"):
+        make_agent(Eliminate, TWO)
+
+
+def test_only_parameters_with_no_default_are_filled_in():
+    @compiled_agent(compile=False)
+    def Told(counts, means, t, rng, optimal_means, tolerance=0.3, epsilon=0.2):
+        return 0
+
+    agent = make_agent(Told, "setting-1")
+    assert agent.parameters == {"optimal_means": [0.5, 0.5], "tolerance": 0.3, "epsilon": 0.2}
+    assert simulate("setting-1", agent, horizon=5).priors == {"optimal_means": [0.5, 0.5], "tolerance": 0.3}
+
+
+def test_results_say_what_a_class_was_told():
+    class Secretive:
+        def __init__(self, n_arms, n_objectives, optimal_means, horizon):
+            self.goal = optimal_means
+
+        act, observe, reset = lambda self, _: 0, lambda *_: None, lambda self, seed: None
+
+    agent = make_agent(Secretive, gym.make("LexBandit-v0"))
+    for result in (simulate("setting-1", agent, horizon=5), *compare(agents=Secretive, horizon=1000, runs=1)):
+        assert (result.priors, result.parameters["horizon"]) == ({"optimal_means": [0.5, 0.5]}, 1000)
+
+
+def far(values):
+    return values[10**9]
+
+
+@compiled_agent
+def Clumsy(counts, means, t, rng, slip):
+    some = np.array([0, 10**9])
+    counts[:], means[:] = 10**6, 99
+    if slip == 1:
+        return counts[3]
+    if slip == 2:
+        means[0, -(10**9)] = 1
+    if slip == 3:
+        return int(means[some, 0].sum())
+    if slip == 4:
+        counts[some] = 1
+    if slip == 5:
+        return far(counts)
+    if slip == 6:
+        return counts[np.ones(10**6, np.bool_)].argmax()
+    if slip == 7:
+        return counts[counts < 0].argmax()
+    return 3 if slip == 8 else -1 if slip == 9 else 0
+
+
+@pytest.mark.parametrize("slip", range(1, 10))
+def test_a_wrong_index_raises_and_changes_nothing(slip):
+    agent = Clumsy(3, 2, slip=slip)
+    agent.observe_batch([0, 1, 2], np.ones((3, 2)))
+    for play in (agent.act, lambda: simulate("setting-1", agent, horizon=9)):
+        with pytest.raises((IndexError, ValueError)):
+            play()
+    assert (agent.counts.tolist(), agent.estimates.tolist()) == ([1] * 3, [[1, 1]] * 3)
+
+
+def uses_json(counts, means, t, rng):
+    arm = counts.argmin()
+    return len(json.dumps(arm))
+
+
+def gives_a_fraction(counts, means, t, rng):
+    return means.max()
+
+
+def writes_a_parameter(counts, means, t, rng, tolerance=(0, 0)):
+    tolerance[0] = 1
+    return 0
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (uses_json, r"line \d+ of .*test_compiled_agent.py \(return len\(json.dumps.*compile=False"),
+        (gives_a_fraction, "must return an arm's index"),
+        (writes_a_parameter, r"\(tolerance\[0\] = 1\)"),
+        (lambda counts, means: 0, r"function of \(counts, means, t, rng\)"),
+        (lambda counts, means, t, rng, state: 0, "its first value"),
+        (lambda counts, means, t, rng, seed: 0, "takes seed itself"),
+    ],
+)
+def test_a_short_message_for_what_cannot_run(function, message):
+    with pytest.raises(ValueError, match=message) as raised:
+        compiled_agent(function)(3, 2)
+    assert len(str(raised.value)) < 500
+
+
+def test_bad_parameters():
+    for options, message in (
+        ({}, "tolerance"),
+        ({"tolerance": 0, "alfa": 1}, "'alpha'"),
+        ({"tolerance": [1]}, "length"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            LexUCB(3, 2, **options)
+
+
+def test_an_edit_in_the_repl_never_runs_stale_code(tmp_path):
+    session = """
+from lexmab_gym import simulate
+from lexmab_gym.agents import compiled_agent
+ARM = 1
+def helper(): return ARM
+
+@compiled_agent
+def Mine(counts, means, t, rng): return helper()
+
+show = lambda: print(simulate("setting-1", Mine(3, 2), horizon=9).pulls.argmax())
+show()
+ARM = 2
+show()
+def helper(): return 0
+
+show()
+"""
+    done = subprocess.run(
+        [sys.executable, "-i"], input=session, capture_output=True, text=True, timeout=300, check=True
+    )
+    assert done.stdout.split() == ["1", "2", "0"], done.stderr
+
+
+def test_a_scripts_agent_runs_on_dask(tmp_path):
+    code = """
+        import numpy as np, lexmab_gym
+        from distributed import LocalCluster
+        from lexmab_gym.agents import compiled_agent
+
+        def noisy(means, rng):
+            return means[:, 0] + rng.normal(0, 0.1, len(means))
+
+        @compiled_agent
+        def Mine(counts, means, t, rng):
+            return noisy(means, rng).argmax()
+
+        if __name__ == "__main__":
+            with LocalCluster(1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster:
+                places = (None, cluster.scheduler_address)
+                here, there = (lexmab_gym.compare(agents=Mine, horizon=500, runs=4, scheduler=each) for each in places)
+            print(np.array_equal(here.result("Mine").pulls, there.result("Mine").pulls))
+    """
+    assert run_python(code, tmp_path).strip() == "True"
+
+
+def test_on_the_command_line(lexmab):
+    spec = "test_compiled_agent:LexUCB:alpha=0.5"
+    [agent] = json.loads(lexmab("compare", "--agent", spec, "--horizon", 50, "--runs", 2, "--json")[1])["agents"]
+    assert (agent["priors"], agent["runs"]) == ({"tolerance": [0.05, 0]}, 2)
