@@ -1,21 +1,25 @@
-"""Measure the agents and write docs/leaderboard.md. It takes about a quarter of an hour on two cores."""
+"""Measure the agents, and write docs/leaderboard.md from leaderboard.md.jinja.
+
+It takes about twenty minutes on two cores, and exits with 1 if a target is missed.
+"""
 
 import functools
 import sys
 from pathlib import Path
 
 import jinja2
-from suite import GENERATED, LONG, SETTINGS
+from suite import GENERATED, LONG, SETTINGS, SPECS, conclude
 
 from lexmab_gym import make_agent, simulate
 from lexmab_gym.common.text import Table, figure
 from lexmab_gym.studies.lineup import parse_agent
 
 HERE = Path(__file__).parent
-PAIRS = [("kl-om-lex", "om-lex", 15), ("kl-nom-lex", "nom-lex", 10), ("lex-thompson", "pf-lex", 4)]
-LEXICOGRAPHIC = [name for ours, papers, _ in PAIRS for name in (ours, papers)]
-INFORMED = [name for ours, papers, _ in PAIRS[:2] for name in (ours, papers, f"{papers}:noise_scale=0.5")]
-OTHERS = ["lex-thompson", "pf-lex", "pf-lex:noise_scale=0.5,epsilon=0.1", "lexelim-out", "lexelim-in"]
+PAIRS = {"kl-om-lex": "om-lex", "kl-nom-lex": "nom-lex", "lex-imed": "pf-lex", "lex-thompson": "pf-lex"}
+LEAST_GAINS = {"kl-om-lex": (15, 5), "kl-nom-lex": (10, 5), "lex-thompson": (4, 3)}  # And on how many settings.
+LEXICOGRAPHIC = ["kl-om-lex", "om-lex", "kl-nom-lex", "nom-lex", "lex-imed", "lex-thompson", "pf-lex"]
+INFORMED = [name for ours in list(PAIRS)[:2] for name in (ours, PAIRS[ours], f"{PAIRS[ours]}:noise_scale=0.5")]
+OTHERS = ["lex-imed", "lex-thompson", "pf-lex", "pf-lex:noise_scale=0.5,epsilon=0.1", "lexelim-out", "lexelim-in"]
 BASELINES = [
     "linear-ucb",
     "linear-ucb, by priority",
@@ -52,14 +56,16 @@ def table(instances, names, cell):
     return Table(["agent", *instances], rows, numeric=range(1, len(instances) + 1)).markdown()
 
 
+def gain(ours, rival):
+    return [(mean_regret(rival, each) / mean_regret(ours, each)).min() for each in SETTINGS.values()]
+
+
 def gains():
     rows = []
-    for ours, papers, target in PAIRS:
+    for ours, papers in PAIRS.items():
         tighter = next(name for name in INFORMED + OTHERS if name.startswith(f"{papers}:"))
-        for rival, goal in ((papers, str(target)), (tighter, "")):
-            ratios = [(mean_regret(rival, each) / mean_regret(ours, each)).min() for each in SETTINGS.values()]
-            rows.append([ours, rival, goal, *(f"{ratio:.1f}" for ratio in ratios)])
-    return Table(["agent", "against", "target", *SETTINGS], rows, numeric=range(2, 8)).markdown()
+        rows += [[ours, rival, *(f"{ratio:.1f}" for ratio in gain(ours, rival))] for rival in (papers, tighter)]
+    return Table(["agent", "against", *SETTINGS], rows, numeric=range(2, 7)).markdown()
 
 
 tables = {
@@ -69,10 +75,17 @@ tables = {
     "gains": gains(),
     "generated": table(
         GENERATED,
-        LEXICOGRAPHIC + OTHERS[3:] + BASELINES[1:2] + BASELINES[3:4],
+        LEXICOGRAPHIC + OTHERS[4:] + BASELINES[1:2] + BASELINES[3:4],
         lambda *pair: wrong_pulls(*pair, 100, 10**5),
     ),
+    "specs": SPECS,
     "long": table(LONG, LEXICOGRAPHIC, lambda *pair: wrong_pulls(*pair, 30, 10**7)),
 }
 page = jinja2.Template((HERE / "leaderboard.md.jinja").read_text("utf-8"), keep_trailing_newline=True).render(tables)
 (HERE.parent / "docs" / "leaderboard.md").write_text(page, encoding="utf-8")
+conclude(
+    {
+        f"{ours}: {least} times less regret on settings 1 to {count}": min(gain(ours, PAIRS[ours])[:count]) >= least
+        for ours, (least, count) in LEAST_GAINS.items()
+    }
+)

@@ -3,22 +3,19 @@
 import sys
 
 from lexmab_gym import Instance, make_agent, simulate
+from lexmab_gym.studies.plan import generated
 
 SETTINGS = {f"setting-{number}": Instance.named(f"setting-{number}") for number in range(1, 6)}
-GENERATED = {
-    "gap 0.02": Instance.random(5, 2, gap=0.02, ties=2, seed=0),
-    "gap 0.3": Instance.random(5, 2, gap=0.3, ties=2, seed=0),
-    "50 arms": Instance.random(50, 2, gap=0.1, ties=5, seed=0),
-    "4 objectives": Instance.random(10, 4, gap=0.1, ties=[6, 4, 2], seed=0),
-    "Gaussian": Instance.random(10, 3, gap=0.1, ties=[4, 2], seed=0, noise="gaussian"),
-    "correlated": Instance.random(10, 3, gap=0.1, ties=[4, 2], seed=0, correlation=0.8),
-    "lexelim": Instance.named("lexelim"),
+SPECS = {
+    "gap 0.02": "random:n_arms=5,n_objectives=2,gap=0.02,ties=2",
+    "gap 0.3": "random:n_arms=5,n_objectives=2,gap=0.3,ties=2",
+    "50 arms": "random:n_arms=50,n_objectives=2,gap=0.1,ties=5",
+    "4 objectives": "random:n_arms=10,n_objectives=4,gap=0.1,ties=[6,4,2]",
+    "Gaussian": 'random:n_arms=10,n_objectives=3,gap=0.1,ties=[4,2],noise="gaussian"',
+    "correlated": "random:n_arms=10,n_objectives=3,gap=0.1,ties=[4,2],correlation=0.8",
 }
-LONG = {
-    "setting-2": SETTINGS["setting-2"],
-    "bar-setter": Instance([[0.6, 0.1], [0.58, 0.5], [0.53, 0.9]], tolerance=[0.05, 0]),
-    "stroke-trial": Instance.named("stroke-trial"),
-}
+GENERATED = {name: generated(spec) for name, spec in SPECS.items()} | {"lexelim": Instance.named("lexelim")}
+LONG = {name: Instance.named(name) for name in ("setting-2", "bar-setter", "stroke-trial")}
 
 
 def wrong_pulls(agent, instance, runs, horizons=(100_000,)):

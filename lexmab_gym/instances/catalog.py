@@ -47,6 +47,10 @@ BUILT_IN: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "setting-4": ("Hüyük and Tekin: every mix of high, equal, lower and low means", {"means": _SETTING_4}),
     "setting-5": ("Hüyük and Tekin: setting 4 without the arms below 0.5 in objective 1", {"means": _SETTING_5}),
+    "bar-setter": (
+        "An arm that is not optimal decides how far the tolerance reaches",
+        {"means": [[0.6, 0.1], [0.58, 0.5], [0.53, 0.9]], "tolerance": (0.05, 0)},
+    ),
     "stroke-trial": (
         "Rates from the International Stroke Trial (Sandercock, Niewada and Czlonkowska, 2011; "
         "doi 10.7488/ds/104; ODC-By). A benchmark, not medical evidence",

@@ -218,7 +218,10 @@ class BanditAgent(Agent):
 
     @functools.cached_property
     def _compiled_observe(self) -> Callable[..., Any]:
-        arguments = (self._tally, self._state, self._limits, *self._one_row[:2])
+        return self._observer(self._state)
+
+    def _observer(self, state: Any) -> Callable[..., Any]:
+        arguments = (self._tally, state, self._limits, *self._one_row[:2])
         return machine_code(observe_with, (self._rule.update, self._rule.record), *arguments)
 
     @functools.cached_property

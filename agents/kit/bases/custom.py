@@ -43,6 +43,11 @@ class CustomAgent(BanditAgent):
     def _rule(self) -> Rule:  # type: ignore[override]
         return self._function.rule(self._state, compiles=self.compiles)
 
+    def _observer(self, state: Any) -> Callable[..., Any]:
+        """It has no use for the state, whose types differ from one user's agent to the next."""
+        observe = super()._observer(None)
+        return lambda tally, _, *rewards: observe(tally, None, *rewards)
+
     def _check(self, parameters: dict[str, Any]) -> Any:
         clean = {name: _check_of(name, inspect.signature(type(self)).parameters[name].default) for name in parameters}
         size = self.n_arms, self.n_objectives
