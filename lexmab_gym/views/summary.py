@@ -92,7 +92,17 @@ class Summary(NamedTuple):
         starts = [row for row, cells in enumerate(body) if shows[0] and row and cells[0]]
         tabular = Table(header, body, range(1 + shows[0], len(header))).latex(rules_above=starts)
         opening = ["\\begin{table}", "\\centering", f"\\caption{{{text}}}", *[f"\\label{{{label}}}"] * bool(label)]
-        return "\n".join([*opening, tabular + "\\end{table}", ""])
+        return "\n".join([*opening, "\\smallskip", *_to_fit([header, *body]), tabular + "\\end{table}", ""])
+
+
+def _to_fit(rows: list[list[str]]) -> list[str]:
+    """The largest type in which the table should fit the line of a plain article, 345 points."""
+    letters = sum(max(map(len, column)) for column in zip(*rows, strict=True))
+    if 5 * letters + 12 * len(rows[0]) <= 345:
+        return []
+    widths = {"small": 4.6, "footnotesize": 4.3}
+    size = next((size for size, width in widths.items() if width * letters + 8 * len(rows[0]) <= 345), "scriptsize")
+    return [f"\\{size}\\setlength{{\\tabcolsep}}{{4pt}}"]
 
 
 def summary(contents: Contents) -> Summary:
