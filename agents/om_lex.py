@@ -106,7 +106,7 @@ class SweepingAgent(InformedAgent):
 class OMLex(SweepingAgent):
     """Knows the optimal arm's means. Proven bounded regret (Hüyük and Tekin, Theorem 1).
 
-    Plays uniformly among the arms with |estimate - optimal mean| < sqrt(4 log N / N) in every objective.
+    Plays uniformly among the arms whose estimate is within sqrt(4 log N / N) of the optimal mean in every objective.
     When there are none, plays every arm once.
 
     Args:

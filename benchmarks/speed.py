@@ -1,9 +1,10 @@
-"""Measure every speed and memory target beside its peer, and print the table of docs/speed.md.
+"""Measure speed and memory beside peers, and print the table of docs/speed.md and then the targets.
 
 Exits with 1 if a target is missed. docs/speed.md says how to set it up.
 """
 
 import argparse
+import os
 import signal
 import subprocess
 import sys
@@ -19,14 +20,16 @@ import numba
 import numpy as np
 from mabwiser.mab import MAB, LearningPolicy
 from mo_gymnasium.wrappers.vector import MOSyncVectorEnv
+from suite import conclude
 
 from lexmab_gym import Instance, make_agent, simulate
+from lexmab_gym.agents import compiled_agent
 from lexmab_gym.common.text import Table
 
 REPEATS = 15
 SETTING_1 = Instance.named("setting-1")
 LEXMAB = [sys.executable, "-m", "lexmab_gym"]
-rows = []
+rows, targets = [], {}
 
 
 def timed(work, count):
@@ -53,7 +56,11 @@ def summary(ratios):
 
 
 def duration(times):
-    seconds = np.median(times)
+    """The median, and the best in brackets."""
+    return in_units(np.median(times)) + f" ({in_units(np.min(times))})" * (np.size(times) > 1)
+
+
+def in_units(seconds):
     unit, size = next(
         (unit, size) for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds >= size
     )
@@ -61,22 +68,23 @@ def duration(times):
 
 
 def record(work, ours, peer, measured, target, met):
-    rows.append([work, ours, peer, measured, target, "" if met is None else "met" if met else "MISSED"])
+    rows.append([work, ours, peer, measured])
+    if met is not None:
+        targets[f"{work}: {target}"] = met
     print(*rows[-1], sep=" | ", file=sys.stderr)
 
 
 def at_most(limit, work, ours, peer_name, peer):
     mine, theirs = side_by_side(ours, peer)
     ratio, shown = summary(mine / theirs)
-    record(
-        work, duration(mine), f"{peer_name}, {duration(theirs)}", f"{shown} times", f"at most {limit}", ratio <= limit
-    )
+    target, met = f"at most {limit} times {peer_name}", ratio <= limit if limit else None
+    record(work, duration(mine), f"{peer_name}, {duration(theirs)}", f"{shown} times", target, met)
 
 
 def faster(limit, work, ours, peer_name, peer):
     mine, theirs = side_by_side(ours, peer)
     ratio, shown = summary(theirs / mine)
-    target, met = (f"at least {limit}", ratio >= limit) if limit else ("", None)
+    target, met = (f"at least {limit} times faster than {peer_name}", ratio >= limit) if limit else ("", None)
     record(work, duration(mine), f"{peer_name}, {duration(theirs)}", f"{shown} times faster", target, met)
 
 
@@ -107,10 +115,33 @@ def floor_on_threads(threads):
     return timed(work, 2 * 10**8)
 
 
-def engine(name, instance=SETTING_1, jobs=1, runs=100):
+def lex_ucb(counts, means, t, rng, tolerance, alpha=0.5):
+    upper = means + np.sqrt(alpha * np.log(t) / counts).reshape(-1, 1)
+    arms = np.arange(len(counts))
+    for i in range(means.shape[1] - 1):
+        arms = arms[upper[arms, i] >= upper[arms, i].max() - tolerance[i]]
+    return arms[upper[arms, -1].argmax()]
+
+
+class PythonLexUCB:
+    def __init__(self, n_arms, n_objectives, tolerance):
+        self.shape, self.tolerance = (n_arms, n_objectives), tolerance
+
+    def reset(self, seed=None):
+        self.counts, self.means, self.t = np.zeros(self.shape[0]), np.zeros(self.shape), 0
+
+    def act(self, observation=None):
+        return self.t if self.t < self.shape[0] else lex_ucb(self.counts, self.means, self.t, None, self.tolerance)
+
+    def observe(self, action, reward):
+        self.t, self.counts[action] = self.t + 1, self.counts[action] + 1
+        self.means[action] += (reward - self.means[action]) / self.counts[action]
+
+
+def engine(name, instance=SETTING_1, jobs=1, runs=100, horizon=100_000):
     agent = make_agent(name, instance, **({"weights": [1, 0.1]} if name == "linear-ucb" else {}))
     return timed(
-        lambda: simulate(instance, agent, horizon=100_000, runs=runs, jobs=jobs, progress=False), runs * 100_000
+        lambda: simulate(instance, agent, horizon=horizon, runs=runs, jobs=jobs, progress=False), runs * horizon
     )
 
 
@@ -174,8 +205,23 @@ def peak_memory(horizon):
 
 def command(folder, arguments, target):
     work = timed(lambda: subprocess.run([*LEXMAB, *arguments], cwd=folder, check=True, capture_output=True), 1)
-    seconds = work() if "--long" in arguments else np.median(side_by_side(work, repeats=3))
-    record(f"lexmab {' '.join(arguments)}", duration(seconds), "", "", f"about {target} s", seconds <= target)
+    times = work() if "--long" in arguments else side_by_side(work, repeats=3)
+    record(f"lexmab {' '.join(arguments)}", duration(times), "", "", f"about {target} s", np.median(times) <= target)
+
+
+def first_command(folder):
+    """With nothing compiled yet."""
+    times, waits = [], []
+    for turn in range(3):
+        options = {"cwd": folder, "env": os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, f"cache-{turn}"))}}
+        started = time.perf_counter()
+        with subprocess.Popen([*LEXMAB, "compare"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options) as run:
+            run.stderr.readline()
+            waits.append(time.perf_counter() - started)
+            run.communicate()
+        times.append(time.perf_counter() - started)
+    record("lexmab compare, the first time", duration(times), "", "", "about 12 s", np.median(times) <= 12)
+    record("its first line of progress", duration(waits), "", "", "within 1 s", np.median(waits) <= 1)
 
 
 def interruption(folder):
@@ -193,8 +239,12 @@ def main():
     script = Path(__file__).with_name("smpybandits_peer.py")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
 
-    for name, limit in (("om-lex", 3), ("nom-lex", 3), ("pf-lex", 8), ("linear-ucb", 8)):
+    for name, limit in (("om-lex", 1.5), ("nom-lex", 2), ("pf-lex", 8), ("linear-ucb", 8), ("lex-imed", 4)):
         at_most(limit, f"simulate, {name}", engine(name), "the floor", floor())
+    for name in ("kl-om-lex", "kl-nom-lex", "lex-thompson", "linear-thompson"):
+        at_most(None, f"simulate, {name}", engine(name, runs=20), "the floor", floor())
+    as_function, as_class = engine(compiled_agent(lex_ucb), runs=4), engine(PythonLexUCB, runs=1, horizon=10_000)
+    faster(30, "simulate, a user's compiled_agent", as_function, "the same as a class", as_class)
     many_arms = Instance.random(1000, 2, ties=10, seed=0)
     for name in ("om-lex", "nom-lex"):
         at_most(2, f"simulate, {name}, 1,000 arms", engine(name, many_arms), "3 arms", engine(name))
@@ -230,10 +280,11 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         for arguments, target in ((["compare"], 10), (["reproduce"], 30), (["reproduce", "--long"], 90)):
             command(folder, arguments, target)
+        first_command(folder)
         interruption(folder)
 
-    print(Table(["work", "ours", "peer", "ratio", "target", ""], rows).markdown())
-    sys.exit(any(row[-1] == "MISSED" for row in rows))
+    print(Table(["work", "ours", "peer", "ratio"], rows).markdown())
+    conclude(targets)
 
 
 if __name__ == "__main__":

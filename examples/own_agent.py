@@ -1,4 +1,7 @@
-"""An agent of your own. From this folder: lexmab compare --agent own_agent:EpsilonGreedy:epsilon=0.05"""
+"""An agent of your own, as a class. It runs as Python, so start small. From this folder:
+
+lexmab compare --agent own_agent:EpsilonGreedy:epsilon=0.05 --horizon 10000 --runs 10
+"""
 
 import numpy as np
 

@@ -83,6 +83,12 @@ def test_an_example_runs(example, name, expected):
     assert expected in example(name)
 
 
+def test_the_sweep_writes_a_figure_and_a_table(example, tmp_path):
+    assert "LexUCB (ours)" in example("sweep.py")
+    assert (tmp_path / "sweep.pdf").read_bytes().startswith(b"%PDF")
+    assert "\\label{tab:sweep}" in (tmp_path / "sweep.tex").read_text("utf-8")
+
+
 def test_why_not_scalarize(example, tmp_path):
     assert "| trap, gap 0.02 | dqn" in example("why_not_scalarize.py", "--horizon=20", "--runs=2", "--deep-runs=2")
     assert (tmp_path / "scalarizing.png").read_bytes().startswith(b"\x89PNG")

@@ -187,6 +187,12 @@ def test_bounded_rewards_on_another_scale(name):
         agent.observe(0, [33, 0])
 
 
+def test_om_lex_seeks_whichever_arm_it_is_given_the_means_of():
+    for arm, means in enumerate(EASY):
+        agent = make_agent("om-lex", Instance(EASY), optimal_means=means)
+        assert simulate(Instance(EASY), agent, horizon=50_000, runs=3).pulls[:, arm].min() > 40_000
+
+
 @informed
 def test_a_wrong_prior_is_reported_once(name, prior):
     agent = make_agent(name, "setting-1", seed=0, **{prior: [0.9, 0.9]})
