@@ -13,8 +13,8 @@ from suite import conclude
 
 from lexmab_gym import Instance, make_agent
 from lexmab_gym.common.text import Table
-from lexmab_gym.instances.measurements import measure
-from lexmab_gym.instances.observations import Observations
+from lexmab_gym.instances.logs.measurements import measure
+from lexmab_gym.instances.logs.observations import Observations
 from lexmab_gym.live.judge import Judgement, Terms
 from lexmab_gym.live.trials import AnyTime
 from lexmab_gym.results.ruling import Goal

@@ -14,7 +14,7 @@ from lexmab_gym.instances.instance import Instance
 from lexmab_gym.studies.plan import generated
 
 if TYPE_CHECKING:  # PyArrow is slow to import.
-    from lexmab_gym.instances.reading import Reading
+    from lexmab_gym.instances.logs.reading import Reading
 
 
 @dataclasses.dataclass
@@ -46,7 +46,7 @@ class TableOptions:
     sheet: Annotated[list[str] | None, Option(help="The sheet of a workbook. Repeat to stack.", metavar="NAME")] = None
 
     def read(self, *, of_means: bool = False) -> "Reading":
-        from lexmab_gym.instances.reading import Reading
+        from lexmab_gym.instances.logs.reading import Reading
 
         if not (self.objective or of_means):
             raise InputError("A table needs --arm COLUMN, and an --objective for each outcome in order of priority.")
@@ -103,7 +103,7 @@ class Sources:
     def _of_means(self, name: str, how: TableOptions) -> Instance:
         if not Path(name).exists():
             raise InputError(checks.unknown("instance", name, catalog.BUILT_IN) + " Nor is there such a file.")
-        from lexmab_gym.instances.means import instance_of_means, read_means
+        from lexmab_gym.instances.logs.means import instance_of_means, read_means
 
         seen = read_means(name, how.read(of_means=True))
         width = len(seen.objective_names)

@@ -11,11 +11,11 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
 from lexmab_gym.common.text import as_label, counted
 from lexmab_gym.instances import catalog, priority, rewards
-from lexmab_gym.instances.measurements import Measurements, measure
-from lexmab_gym.instances.summary import LogSummary, checked_summary
+from lexmab_gym.instances.logs.measurements import Measurements, measure
+from lexmab_gym.instances.logs.summary import LogSummary, checked_summary
 
 if TYPE_CHECKING:
-    from lexmab_gym.instances.reading import Reading
+    from lexmab_gym.instances.logs.reading import Reading
 
 REGRET_KINDS = ("priority-based", "priority-free", "satisficing")
 
@@ -169,7 +169,7 @@ class Instance:
             decimal: The decimal mark, "." or ",". Default: detected.
             sheet: The sheet of a workbook, or several to stack. Default: the one that has the columns.
         """
-        from lexmab_gym.instances.reading import Reading  # PyArrow is slow to import.
+        from lexmab_gym.instances.logs.reading import Reading  # PyArrow is slow to import.
 
         gaps: dict[str, Any] = {"drop_missing": drop_missing, "skip_missing": skip_missing}
         text: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
@@ -181,8 +181,8 @@ class Instance:
     @checks.within_memory("this table", "Keep only the columns that you need, or a random sample of the rows")
     def replaying(cls, source: Any, reading: "Reading", tolerance: ArrayLike) -> Self:
         """`from_log`, as a door for those who already have a `Reading`."""
-        from lexmab_gym.instances.observations import read_observations
-        from lexmab_gym.instances.replay import replay
+        from lexmab_gym.instances.logs.observations import read_observations
+        from lexmab_gym.instances.logs.replay import replay
 
         slack = checks.positive("tolerance", tolerance, len(reading.objectives), or_zero=True)
         seen = read_observations(source, reading)

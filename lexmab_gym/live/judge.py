@@ -12,7 +12,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
 from lexmab_gym.common.text import listed
 from lexmab_gym.instances.instance import Instance
-from lexmab_gym.instances.measurements import AMOUNT, RATE, Measurements
+from lexmab_gym.instances.logs.measurements import AMOUNT, RATE, Measurements
 from lexmab_gym.live.trials import AnyTime, OneLook, chances_to_err
 from lexmab_gym.results.ruling import Arm, Doubt, Goal, Ruling
 

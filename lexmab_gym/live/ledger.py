@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from lexmab_gym.common.checks import Floats
-from lexmab_gym.instances.measurements import AMOUNT, EVENT, Measurements
+from lexmab_gym.instances.logs.measurements import AMOUNT, EVENT, Measurements
 
 COUNT, MEAN, VARIANCE, LOW, HIGH = range(5)
 _GROWTH = 17 / 16

@@ -16,7 +16,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import MAX_MAGNITUDE, InputError
 from lexmab_gym.common.files import read_document, write_document
 from lexmab_gym.common.text import listed
-from lexmab_gym.instances.measurements import AMOUNT, measure
+from lexmab_gym.instances.logs.measurements import AMOUNT, measure
 from lexmab_gym.live import saving
 from lexmab_gym.live.judge import Terms, checked_confidence, checked_goals
 from lexmab_gym.live.ledger import COUNT, Ledger, figures_of, measurements
@@ -93,8 +93,8 @@ class Router:
             source: Any table that `decide` reads.
             **reading: `arm`, and the other keywords by which `Instance.from_log` reads a table.
         """
-        from lexmab_gym.instances.observations import read_observations  # PyArrow is slow to import.
-        from lexmab_gym.instances.reading import Reading
+        from lexmab_gym.instances.logs.observations import read_observations  # PyArrow is slow to import.
+        from lexmab_gym.instances.logs.reading import Reading
 
         known = {*checks.keywords_of(cls.from_log), *checks.keywords_of(Reading.of)} - {"of_means"}
         checks.known_keywords(reading, sorted(known))

@@ -6,7 +6,7 @@ import numpy as np
 
 from lexmab_gym.agents.kit import evidence
 from lexmab_gym.agents.kit.evidence import THRESHOLD, Sample
-from lexmab_gym.instances.measurements import AMOUNT, EVENT, RATE, Measurements
+from lexmab_gym.instances.logs.measurements import AMOUNT, EVENT, RATE, Measurements
 
 UNSEEN_TAIL = 3
 """An amount that reaches further one way than the other may reach further yet, by so many times the difference."""

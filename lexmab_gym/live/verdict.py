@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lexmab_gym.common import checks
 from lexmab_gym.common.text import listed, printable
 from lexmab_gym.instances import priority
-from lexmab_gym.instances.measurements import AMOUNT, Measurements, measure
+from lexmab_gym.instances.logs.measurements import AMOUNT, Measurements, measure
 from lexmab_gym.live.judge import Judgement, Terms, checked_confidence, checked_goals, rule
 from lexmab_gym.results.ruling import Ruling
 from lexmab_gym.views import verdicts
@@ -20,7 +20,7 @@ from lexmab_gym.views.findings import of_the_order
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from lexmab_gym.instances.reading import Reading
+    from lexmab_gym.instances.logs.reading import Reading
 
 
 class Verdict:
@@ -92,7 +92,7 @@ def decide(
         case: The column that names the case on which every arm was tried. Arms are then compared case by case.
         final: This is the only look at the data, and its size was fixed beforehand. That needs fewer rows.
     """
-    from lexmab_gym.instances.reading import Reading  # PyArrow is slow to import.
+    from lexmab_gym.instances.logs.reading import Reading  # PyArrow is slow to import.
 
     gaps: dict[str, Any] = {"drop_missing": drop_missing, "skip_missing": skip_missing}
     text: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
@@ -105,7 +105,7 @@ def decide_on(
     source: Any, reading: "Reading", tolerance: Any, thresholds: Any, confidence: float, final: bool
 ) -> Verdict:
     """`decide`, for those who already have a `Reading`."""
-    from lexmab_gym.instances.observations import read_observations
+    from lexmab_gym.instances.logs.observations import read_observations
 
     width, confidence = len(reading.objectives), checked_confidence(confidence)
     slack = checks.positive("tolerance", tolerance, width, or_zero=True)

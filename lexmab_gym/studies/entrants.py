@@ -14,7 +14,7 @@ import numpy as np
 from lexmab_gym.agents.kit.bases.agent import priors_among
 from lexmab_gym.agents.kit.bases.custom import CustomAgent
 from lexmab_gym.agents.kit.names import name_of
-from lexmab_gym.agents.kit.snapshot import fingerprint
+from lexmab_gym.agents.kit.users.snapshot import fingerprint
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.instances.instance import Instance

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from lexmab_gym.common.checks import InputError, TooLargeError
-from lexmab_gym.tables import arff, columnar, delimited, json_text
-from lexmab_gym.tables.encoding import open_text, survey
+from lexmab_gym.tables.formats import arff, columnar, delimited, json_text
+from lexmab_gym.tables.formats.encoding import open_text, survey
 from lexmab_gym.tables.stack import Stack
 from lexmab_gym.tables.table import ReadOptions, Table, Wanted, refuse_oversize
 
@@ -74,7 +74,7 @@ def _read_file(path: Path, options: ReadOptions, wanted: Wanted) -> list[Table]:
         return [columnar.parquet_table(path, wanted)]
     refuse_oversize(size=path.stat().st_size)
     if start == b"PK\x03\x04":
-        from lexmab_gym.tables import workbook
+        from lexmab_gym.tables.formats import workbook
 
         return workbook.read_tables(path, options, wanted)
     encoding, size = survey(path, options.encoding, wanted)

@@ -10,7 +10,7 @@ import numpy as np
 
 from lexmab_gym.common.text import Table, figure, for_spreadsheet, objective_label
 from lexmab_gym.instances.instance import REGRET_KINDS, Instance
-from lexmab_gym.instances.summary import LogSummary
+from lexmab_gym.instances.logs.summary import LogSummary
 from lexmab_gym.results.scoreboard import Scoreboard
 from lexmab_gym.results.statistics import estimate, standings
 

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from support import DATA, workbook
 
 from lexmab_gym import Instance, load_results
-from lexmab_gym.instances.means import read_means
-from lexmab_gym.instances.reading import Reading
+from lexmab_gym.instances.logs.means import read_means
+from lexmab_gym.instances.logs.reading import Reading
 
 CLEAN = "arm,ok,cost\nNA,yes,1200.5\nNone,no,0.25\n007,yes,3\nNA,no,800\n"
 CLEAN += "None,no,0.75\n007,yes,-1\nZürich,yes,2\nZürich,no,4\n"

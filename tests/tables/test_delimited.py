@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lexmab_gym.instances.reading import Reading
-from lexmab_gym.tables import delimited
-from lexmab_gym.tables.regular import split_regular
+from lexmab_gym.instances.logs.reading import Reading
+from lexmab_gym.tables.formats import delimited
+from lexmab_gym.tables.formats.regular import split_regular
 
 HEADER = ["arm", "note", "x"]
 plain = st.sampled_from(["a", "NA", "1.5", "é", '"q"', '"a,;b"', '"a""b"', " b "])
@@ -22,7 +22,9 @@ rows = st.lists(plain, min_size=3, max_size=3) | st.lists(plain | awkward, max_s
 
 
 def read(path, block, split):
-    one_by_one = mock.patch("lexmab_gym.tables.records._RECORDS_AT_A_TIME", 1)  # Of two faults, the first is named.
+    one_by_one = mock.patch(
+        "lexmab_gym.tables.formats.records._RECORDS_AT_A_TIME", 1
+    )  # Of two faults, the first is named.
     in_blocks = mock.patch.multiple(delimited, _BLOCK=block, split_regular=split)
     with one_by_one, in_blocks, warnings.catch_warnings(record=True, action="always") as doubts:
         try:

@@ -148,7 +148,7 @@ def test_limits_and_faults(saved, content, message):
 
 
 def test_json_has_a_size_limit(saved, monkeypatch):
-    monkeypatch.setattr("lexmab_gym.tables.json_text.MAX_JSON_BYTES", 10)
+    monkeypatch.setattr("lexmab_gym.tables.formats.json_text.MAX_JSON_BYTES", 10)
     with pytest.raises(ValueError, match="limit for JSON"):
         load(saved('[{"a": "p", "x": 1}]'))
 

@@ -11,7 +11,7 @@ import numpy as np
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.parameters import CHECKS, Check
 from lexmab_gym.agents.kit.rule import Rule
-from lexmab_gym.agents.kit.user_rule import State, UserFunction
+from lexmab_gym.agents.kit.users.user_rule import State, UserFunction
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.text import listed
-from lexmab_gym.tables.header import Header
+from lexmab_gym.tables.formats.header import Header
 from lexmab_gym.tables.names import places_of
 from lexmab_gym.tables.table import ReadOptions, Table
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.instances.objectives import ARM, Objective, readings
+from lexmab_gym.instances.logs.objectives import ARM, Objective, readings
 from lexmab_gym.tables import source, units
 from lexmab_gym.tables.names import folded, locate, misspelt, places_of, tidy, unknown_column
 from lexmab_gym.tables.stack import FILE, SHEET, Stack

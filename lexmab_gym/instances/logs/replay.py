@@ -9,9 +9,9 @@ import numpy as np
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
 from lexmab_gym.instances import priority, rewards
-from lexmab_gym.instances.measurements import EVENT, RATE, Measurements, linearized
-from lexmab_gym.instances.observations import Observations
-from lexmab_gym.instances.summary import LogSummary
+from lexmab_gym.instances.logs.measurements import EVENT, RATE, Measurements, linearized
+from lexmab_gym.instances.logs.observations import Observations
+from lexmab_gym.instances.logs.summary import LogSummary
 
 
 class Replay(NamedTuple):

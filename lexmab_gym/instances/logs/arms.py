@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.text import listed
-from lexmab_gym.instances.objectives import meaning
+from lexmab_gym.instances.logs.objectives import meaning
 from lexmab_gym.tables.names import folded, places_of, tidy
 from lexmab_gym.tables.stack import Field
 

@@ -8,10 +8,10 @@ import numpy as np
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
 from lexmab_gym.common.text import listed
-from lexmab_gym.instances.arms import chosen
-from lexmab_gym.instances.objectives import ARM, Objective, meaning
-from lexmab_gym.instances.reading import Reading, arms_in
-from lexmab_gym.instances.totals import SUMMARY
+from lexmab_gym.instances.logs.arms import chosen
+from lexmab_gym.instances.logs.objectives import ARM, Objective, meaning
+from lexmab_gym.instances.logs.reading import Reading, arms_in
+from lexmab_gym.instances.logs.totals import SUMMARY
 from lexmab_gym.tables.names import ABSENT, folded, places_of
 from lexmab_gym.tables.numbers import looks_like_number
 from lexmab_gym.tables.stack import Field, Stack

@@ -10,11 +10,11 @@ from xml.parsers.expat import ExpatError
 from python_calamine import CalamineError, CalamineWorkbook
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.header import HEADER_DEPTH, find_headers
-from lexmab_gym.tables.records import Collector
-from lexmab_gym.tables.sheets import chosen_sheets, named_sheets, note_the_others
+from lexmab_gym.tables.formats.header import HEADER_DEPTH, find_headers
+from lexmab_gym.tables.formats.records import Collector
+from lexmab_gym.tables.formats.sheets import chosen_sheets, named_sheets, note_the_others
+from lexmab_gym.tables.formats.xlsx import error_cells, sheet_parts
 from lexmab_gym.tables.table import ReadOptions, Table, Wanted, refuse_oversize
-from lexmab_gym.tables.xlsx import error_cells, sheet_parts
 
 _DAMAGE = (
     CalamineError,

@@ -10,7 +10,7 @@ from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.common.threads import in_threads
 
 if TYPE_CHECKING:
-    from lexmab_gym.instances.observations import Observations
+    from lexmab_gym.instances.logs.observations import Observations
 
 AMOUNT, EVENT, RATE = range(3)
 """An EVENT is a yes or no in each row. A RATE has many trials in a row."""

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.encoding import open_text
-from lexmab_gym.tables.nested import refuse_many_keys
+from lexmab_gym.tables.formats.encoding import open_text
+from lexmab_gym.tables.formats.nested import refuse_many_keys
 from lexmab_gym.tables.table import Column, Table, Wanted, places_to_read
 
 START = re.compile(r"(?i)(?:\s+|%[^\r\n]*)*+@(relation|attribute)\s")

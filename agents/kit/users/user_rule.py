@@ -15,8 +15,8 @@ import numpy as np
 from lexmab_gym.agents.kit.compiling import compiled, jit
 from lexmab_gym.agents.kit.draws import Stream
 from lexmab_gym.agents.kit.rule import Rule
-from lexmab_gym.agents.kit.snapshot import fingerprint, frozen
 from lexmab_gym.agents.kit.tally import Tally, next_untried
+from lexmab_gym.agents.kit.users.snapshot import fingerprint, frozen
 from lexmab_gym.common.checks import Floats, InputError, Ints
 
 _rules: dict[tuple[Any, ...], Rule] = {}

@@ -10,14 +10,14 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
 from lexmab_gym.common.text import counted, listed
 from lexmab_gym.common.threads import in_threads
-from lexmab_gym.instances.arms import NO_ARM, Codes, arms_of, chosen
-from lexmab_gym.instances.cases import matched_cases
-from lexmab_gym.instances.missing import settle_missing
-from lexmab_gym.instances.objectives import ARM, Objective, indicator, names_of
-from lexmab_gym.instances.reading import Reading
-from lexmab_gym.instances.rows import Outcome, Rows
-from lexmab_gym.instances.totals import leave_out_totals
-from lexmab_gym.instances.wide import arm_columns
+from lexmab_gym.instances.logs.arms import NO_ARM, Codes, arms_of, chosen
+from lexmab_gym.instances.logs.cases import matched_cases
+from lexmab_gym.instances.logs.missing import settle_missing
+from lexmab_gym.instances.logs.objectives import ARM, Objective, indicator, names_of
+from lexmab_gym.instances.logs.reading import Reading
+from lexmab_gym.instances.logs.rows import Outcome, Rows
+from lexmab_gym.instances.logs.totals import leave_out_totals
+from lexmab_gym.instances.logs.wide import arm_columns
 from lexmab_gym.tables.stack import Field, Stack
 
 _SLICE = 2**16

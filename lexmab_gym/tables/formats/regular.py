@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from lexmab_gym.tables.header import Record
+from lexmab_gym.tables.formats.header import Record
+from lexmab_gym.tables.formats.records import is_odd
 from lexmab_gym.tables.names import folded
-from lexmab_gym.tables.records import is_odd
 from lexmab_gym.tables.table import Cells
 
 _BYTES_PER_THREAD = 2**20

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lexmab_gym.common.checks import Bools, Floats
-from lexmab_gym.instances.arms import Codes
-from lexmab_gym.instances.objectives import Objective
+from lexmab_gym.instances.logs.arms import Codes
+from lexmab_gym.instances.logs.objectives import Objective
 from lexmab_gym.tables.stack import Field
 
 

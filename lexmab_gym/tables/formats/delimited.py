@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.encoding import open_text, utf8_blocks
-from lexmab_gym.tables.header import HEADER_DEPTH, Record, find_headers
-from lexmab_gym.tables.records import Collector
-from lexmab_gym.tables.regular import split_regular
+from lexmab_gym.tables.formats.encoding import open_text, utf8_blocks
+from lexmab_gym.tables.formats.header import HEADER_DEPTH, Record, find_headers
+from lexmab_gym.tables.formats.records import Collector
+from lexmab_gym.tables.formats.regular import split_regular
 from lexmab_gym.tables.table import Table, Wanted
 
 _DELIMITERS = "\t;,| "

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.nested import MAX_DEPTH, flattened, spread
+from lexmab_gym.tables.formats.nested import MAX_DEPTH, flattened, spread
 from lexmab_gym.tables.table import Cells, Column, Table, Wanted, places_to_read, refuse_oversize
 
 

@@ -11,13 +11,13 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.text import listed
 from lexmab_gym.instances import priority
-from lexmab_gym.instances.arms import arms_of
 from lexmab_gym.instances.instance import Instance, flipped
-from lexmab_gym.instances.objectives import Objective, names_of
-from lexmab_gym.instances.observations import Observations, grouped, rows_of, sift
-from lexmab_gym.instances.reading import Reading
-from lexmab_gym.instances.wide import is_identifier
-from lexmab_gym.tables.header import NAME_TITLES
+from lexmab_gym.instances.logs.arms import arms_of
+from lexmab_gym.instances.logs.objectives import Objective, names_of
+from lexmab_gym.instances.logs.observations import Observations, grouped, rows_of, sift
+from lexmab_gym.instances.logs.reading import Reading
+from lexmab_gym.instances.logs.wide import is_identifier
+from lexmab_gym.tables.formats.header import NAME_TITLES
 from lexmab_gym.tables.names import ABSENT, folded, places_of, tidy
 from lexmab_gym.tables.numbers import looks_like_number
 from lexmab_gym.tables.stack import Field, Stack

@@ -14,7 +14,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.text import counted, listed
 from lexmab_gym.tables import units
-from lexmab_gym.tables.header import Header, Record, filled
+from lexmab_gym.tables.formats.header import Header, Record, filled
 from lexmab_gym.tables.names import folded
 from lexmab_gym.tables.numbers import looks_like_number
 from lexmab_gym.tables.table import Cells, Column, Table, Wanted, places_to_read, spelled

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.encoding import open_text
-from lexmab_gym.tables.header import Header
-from lexmab_gym.tables.nested import flattened, refuse_many_keys, spread, too_deep
-from lexmab_gym.tables.sheets import chosen_sheets, named_sheets, note_the_others
+from lexmab_gym.tables.formats.encoding import open_text
+from lexmab_gym.tables.formats.header import Header
+from lexmab_gym.tables.formats.nested import flattened, refuse_many_keys, spread, too_deep
+from lexmab_gym.tables.formats.sheets import chosen_sheets, named_sheets, note_the_others
 from lexmab_gym.tables.table import Column, ReadOptions, Table, Wanted, refuse_oversize
 
 MAX_JSON_BYTES = 2**29

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Bools, Floats, Ints
 from lexmab_gym.common.text import listed
-from lexmab_gym.instances.arms import NO_ARM
-from lexmab_gym.instances.rows import Rows
+from lexmab_gym.instances.logs.arms import NO_ARM
+from lexmab_gym.instances.logs.rows import Rows
 from lexmab_gym.tables.names import folded
 from lexmab_gym.tables.stack import Field, Stack
 

@@ -6,10 +6,10 @@ import pyarrow.compute as pc
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError, Ints
 from lexmab_gym.common.text import counted
-from lexmab_gym.instances.arms import Codes
-from lexmab_gym.instances.missing import effects_of_dropping
-from lexmab_gym.instances.reading import Reading
-from lexmab_gym.instances.rows import Rows
+from lexmab_gym.instances.logs.arms import Codes
+from lexmab_gym.instances.logs.missing import effects_of_dropping
+from lexmab_gym.instances.logs.reading import Reading
+from lexmab_gym.instances.logs.rows import Rows
 from lexmab_gym.tables.stack import Field, Stack
 
 

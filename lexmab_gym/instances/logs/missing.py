@@ -9,9 +9,9 @@ import numpy as np
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Bools, InputError
 from lexmab_gym.common.text import counted, figure, listed
-from lexmab_gym.instances.arms import NO_ARM
-from lexmab_gym.instances.reading import Reading
-from lexmab_gym.instances.rows import Outcome, Rows
+from lexmab_gym.instances.logs.arms import NO_ARM
+from lexmab_gym.instances.logs.reading import Reading
+from lexmab_gym.instances.logs.rows import Outcome, Rows
 from lexmab_gym.tables.names import ABSENT, folded
 from lexmab_gym.tables.numbers import looks_like_number
 

@@ -1,0 +1,1 @@
+"""Running a function that a user wrote."""

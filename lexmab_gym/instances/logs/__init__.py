@@ -1,0 +1,1 @@
+"""From a table of outcomes to arms, objectives and their replay."""
