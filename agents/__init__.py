@@ -10,19 +10,23 @@ from lexmab_gym.agents.kit.saving import load_agent
 from lexmab_gym.agents.kl_nom_lex import KLNOMLex
 from lexmab_gym.agents.kl_om_lex import KLOMLex
 from lexmab_gym.agents.lex_imed import LexIMED
+from lexmab_gym.agents.lex_ridge import LexRidge
 from lexmab_gym.agents.lex_thompson import LexThompson
 from lexmab_gym.agents.lexelim_in import LexElimIn
 from lexmab_gym.agents.lexelim_out import LexElimOut
 from lexmab_gym.agents.linear_thompson import LinearThompson
 from lexmab_gym.agents.linear_ucb import LinearUCB
+from lexmab_gym.agents.mtlo import MTLO
 from lexmab_gym.agents.nom_lex import NOMLex
 from lexmab_gym.agents.om_lex import OMLex
 from lexmab_gym.agents.pareto_ucb import ParetoUCB
 from lexmab_gym.agents.pf_lex import PFLex
 from lexmab_gym.agents.ppo import PPOAgent
+from lexmab_gym.agents.ridge_ucb import RidgeUCB
 from lexmab_gym.agents.uniform import RandomAgent
 
 __all__ = [
+    "MTLO",
     "A2CAgent",
     "Agent",
     "ChebyshevUCB",
@@ -32,6 +36,7 @@ __all__ = [
     "LexElimIn",
     "LexElimOut",
     "LexIMED",
+    "LexRidge",
     "LexThompson",
     "LinearThompson",
     "LinearUCB",
@@ -42,6 +47,7 @@ __all__ = [
     "ParetoUCB",
     "PriorWarning",
     "RandomAgent",
+    "RidgeUCB",
     "compiled_agent",
     "load_agent",
 ]

@@ -102,4 +102,4 @@ class LexThompson(BanditAgent):
         return State(self._parameters["tolerance"], self._noise, beaten_by, arms, np.zeros(self.n_arms))
 
     def _best(self, estimates: Floats, counts: Ints) -> int:
-        return priority.rank(cautious(estimates, counts, self._noise.scale), self._parameters["tolerance"]).best
+        return int(priority.rank(cautious(estimates, counts, self._noise.scale), self._parameters["tolerance"]).best)

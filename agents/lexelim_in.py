@@ -1,17 +1,14 @@
 """LexElim-In: eliminate arms on all objectives at once."""
 
-from typing import ClassVar
-
-import numpy as np
 from numpy.typing import ArrayLike
 
 from lexmab_gym.agents.kit.bases.elimination import EliminationAgent, State, keep_within, most_uncertain, update
 from lexmab_gym.agents.kit.compiling import compiled
 from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.parameters import trade_off_multiples
 from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
-from lexmab_gym.common import checks
-from lexmab_gym.common.checks import Floats, InputError
+from lexmab_gym.common.checks import Floats
 
 
 @compiled
@@ -22,13 +19,6 @@ def select(tally: Tally, state: State, rng: Stream) -> int:
     for i, multiple in enumerate(state.prior):
         keep_within(tally, state, i, multiple * state.radii[arm])
     return arm
-
-
-def checked_trade_off(value: float, n_arms: int, n_objectives: int) -> float:
-    bound = checks.single_number("trade_off", value)
-    if bound < 0:
-        raise InputError(f"trade_off must be 0 or more, got {bound}.")
-    return bound
 
 
 class LexElimIn(EliminationAgent):
@@ -49,7 +39,6 @@ class LexElimIn(EliminationAgent):
     """
 
     _rule = Rule(select, update)
-    _own_checks: ClassVar = {"trade_off": checked_trade_off}
 
     def __init__(
         self,
@@ -64,5 +53,4 @@ class LexElimIn(EliminationAgent):
         super().__init__(n_arms, n_objectives, seed, trade_off=trade_off, delta=delta, noise_scale=noise_scale)
 
     def _prior(self) -> Floats:
-        with np.errstate(over="ignore"):  # An infinite multiple rightly eliminates nothing.
-            return np.asarray(4 * np.cumsum(self._parameters["trade_off"] ** np.arange(self.n_objectives)) - 2)
+        return trade_off_multiples(self._parameters["trade_off"], self.n_objectives)

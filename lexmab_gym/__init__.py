@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
+from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import Instance
 
 if TYPE_CHECKING:
     from lexmab_gym.agents.kit.saving import load_agent
+    from lexmab_gym.instances.contexts.transform import FeatureTransform
     from lexmab_gym.live.router import Router
     from lexmab_gym.live.verdict import Verdict, decide
     from lexmab_gym.results.result import Result
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from lexmab_gym.studies.study import compare
 
 __all__ = [
+    "ContextualInstance",
+    "FeatureTransform",
     "Instance",
     "Result",
     "Router",
@@ -32,6 +36,7 @@ __all__ = [
 
 # Someone who only steps an environment should not wait for these.
 _LOADED_ON_USE = {
+    "FeatureTransform": "instances.contexts.transform",
     "Result": "results.result",
     "Router": "live.router",
     "Verdict": "live.verdict",
@@ -66,4 +71,15 @@ gymnasium.register(
     "LexBanditScalar-v0",
     entry_point="lexmab_gym.envs.single:LexBanditScalarEnv",
     vector_entry_point="lexmab_gym.envs.vector:LexBanditScalarVectorEnv",
+)
+gymnasium.register(
+    "LexContextualBandit-v0",
+    entry_point="lexmab_gym.envs.contextual:LexContextualBanditEnv",
+    vector_entry_point="lexmab_gym.envs.contextual:LexContextualBanditVectorEnv",
+    disable_env_checker=True,
+)
+gymnasium.register(
+    "LexContextualBanditScalar-v0",
+    entry_point="lexmab_gym.envs.contextual:LexContextualBanditScalarEnv",
+    vector_entry_point="lexmab_gym.envs.contextual:LexContextualBanditScalarVectorEnv",
 )

@@ -28,13 +28,13 @@ class RegretCallback(BaseCallback):
     def __init__(self, thresholds: ArrayLike | None = None) -> None:
         super().__init__()
         self._thresholds = thresholds
-        self._pulls = np.zeros(0, np.int64)
+        self._sums = np.zeros(0)
 
     def total_regret(self, kind: str = "priority-based") -> Floats:
         """Over all environments and episodes, one figure per objective."""
-        if not len(self._pulls):
+        if not len(self._sums):
             raise checks.InputError("There is no regret yet: pass this callback to model.learn first.")
-        return self._gaps.regret(self._pulls, kind)
+        return self._gaps.regret(self._sums, kind)
 
     def _init_callback(self) -> None:
         envs = self.training_env
@@ -46,12 +46,16 @@ class RegretCallback(BaseCallback):
             name if name == f"objective {i}" else f"{i} {re.sub(', ?', ' ', printable(name))}"
             for i, name in enumerate(instance.objective_names)
         ]
-        if self.model.num_timesteps == 0 or len(self._pulls) != instance.n_arms:
-            self._pulls = np.zeros(instance.n_arms, np.int64)
+        if self.model.num_timesteps == 0 or self._sums.shape != self._gaps.zeros().shape:
+            self._sums = self._gaps.zeros()
 
     def _on_step(self) -> bool:
-        np.add.at(self._pulls, self.locals["actions"], 1)
-        for key, regret in self._gaps.info(self._pulls).items():
+        if self._gaps.has_contexts:
+            contexts = [info["context"] for info in self.locals["infos"]]
+            self._sums += self._gaps.of_pulls(contexts, self.locals["actions"]).sum(axis=0)
+        else:
+            np.add.at(self._sums, self.locals["actions"], 1)
+        for key, regret in self._gaps.info(self._sums).items():
             for label, value in zip(self._labels, regret.tolist(), strict=True):
                 self.logger.record(f"{key}/{label}", value)
         return True

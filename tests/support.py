@@ -13,16 +13,19 @@ import openpyxl
 import pytest
 from hypothesis import strategies as st
 
-from lexmab_gym import Instance
+from lexmab_gym import ContextualInstance, Instance
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
+from lexmab_gym.agents.kit.bases.contextual import ContextualAgent
 from lexmab_gym.agents.kit.names import AGENTS, agent_class
+from lexmab_gym.instances.instance import as_instance
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "tests" / "samples"
 DATA = ROOT.parent / "shared" / "data"
 LEXMAB = [sys.executable, "-m", "lexmab_gym"]
-BANDITS = [name for name in AGENTS if issubclass(agent_class(name), BanditAgent)]
-DEEP = [name for name in AGENTS if name not in BANDITS]
+CONTEXTUAL = [name for name in AGENTS if issubclass(agent_class(name), ContextualAgent)]
+BANDITS = [name for name in AGENTS if issubclass(agent_class(name), BanditAgent) and name not in CONTEXTUAL]
+DEEP = [name for name in AGENTS if name not in BANDITS + CONTEXTUAL]
 
 needs_data = pytest.mark.skipif(not DATA.exists(), reason="The real data sets are not part of the project")
 seeds = st.integers(0, 2**32 - 1)
@@ -49,7 +52,8 @@ def small_log():
 
 def interact(agent, instance, rounds, seed=0):
     """The arms that the plain Gymnasium loop pulls, and their rewards."""
-    env = gym.make("LexBandit-v0", instance=instance, horizon=None)
+    has_contexts = isinstance(as_instance(instance), ContextualInstance)
+    env = gym.make("LexContextualBandit-v0" if has_contexts else "LexBandit-v0", instance=instance, horizon=None)
     observation, _ = env.reset(seed=seed)
     actions, rewards = [], []
     for _ in range(rounds):

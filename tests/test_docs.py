@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, snippets
 
 from lexmab_gym.agents.kit.names import AGENTS
-from lexmab_gym.instances.catalog import BUILT_IN
+from lexmab_gym.instances.catalog import ABOUT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ELSEWHERE = re.compile("morl_baselines|--scheduler|lexmab reproduce")  # These have tests of their own.
@@ -61,7 +61,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_agent_and_instance_is_in_the_manual():
-    for page, names in (("agents.md", AGENTS), ("environments.md", BUILT_IN)):
+    for page, names in (("agents.md", AGENTS), ("environments.md", ABOUT)):
         assert set(names) <= set(re.findall(r"`([\w-]+)`", (ROOT / "docs" / page).read_text("utf-8")))
 
 

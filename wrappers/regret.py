@@ -3,10 +3,12 @@
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
+from lexmab_gym.envs.contextual import LexContextualBanditEnv
 from lexmab_gym.envs.single import LexBanditEnv
 from lexmab_gym.wrappers.gaps import GapTable
 
@@ -19,7 +21,7 @@ def bandit_under(env: object, wrapper: str) -> LexBanditEnv:
         )
     bandit = getattr(env, "unwrapped", None)
     if not isinstance(bandit, LexBanditEnv):
-        raise InputError(f"{wrapper} needs LexBandit-v0 or LexBanditScalar-v0 as its env, got {env}.")
+        raise InputError(f"{wrapper} needs LexBandit-v0 or another of our ids as its env, got {env}.")
     return bandit
 
 
@@ -28,9 +30,10 @@ class LexRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
 
     The keys are "regret" (priority-based), "priority_free_regret" and, given thresholds,
     "satisficing_regret". Regret comes from the true means, so wrappers that change rewards do not affect it.
+    With contexts, each pull is measured within its own.
 
     Args:
-        env: `LexBandit-v0` or `LexBanditScalar-v0`, under any wrappers.
+        env: Any of our environments, under any wrappers.
         thresholds: The means that are good enough: a number, or one per objective.
     """
 
@@ -38,23 +41,24 @@ class LexRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
     def __init__(self, env: gym.Env[Any, Any], thresholds: ArrayLike | None = None) -> None:
         bandit = bandit_under(env, "LexRegret")
         self._gaps, self._counts = GapTable(bandit.instance, thresholds), bandit.pull_counts
-        self._pulls_before_wrapping = self._counts.total
+        self._sums = bandit.sums_of(self._gaps.measures) if isinstance(bandit, LexContextualBanditEnv) else self._counts
+        self._pulls_before_wrapping, self._sums_before_wrapping = self._counts.total, self._sums.total
         gym.utils.RecordConstructorArgs.__init__(self, thresholds=checks.plain(thresholds))
         gym.Wrapper.__init__(self, env)
 
     @property
     def total_pulls(self) -> Ints:
         """Pulls of each arm over all episodes, the current one included."""
-        return self._counts.total - self._pulls_before_wrapping
+        return np.asarray(self._counts.total - self._pulls_before_wrapping)
 
     def total_regret(self, kind: str = "priority-based") -> Floats:
         """Regret over all episodes, the current one included."""
-        return self._gaps.regret(self.total_pulls, kind)
+        return self._gaps.regret(self._sums.total - self._sums_before_wrapping, kind)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return observation, info | self._gaps.info(self._counts.episode)
+        return observation, info | self._gaps.info(self._sums.episode)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return observation, reward, terminated, truncated, info | self._gaps.info(self._counts.episode)
+        return observation, reward, terminated, truncated, info | self._gaps.info(self._sums.episode)

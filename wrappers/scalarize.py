@@ -15,7 +15,7 @@ class Scalarize(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
     """Return a Python float as the reward, and keep the vector in `info["vector_reward"]`.
 
     Args:
-        env: `LexBandit-v0`, under any wrappers.
+        env: `LexBandit-v0` or `LexContextualBandit-v0`, under any wrappers.
         weights: One per objective; 0 leaves an objective out.
         method: "linear" is the weighted sum. "chebyshev" is the smallest weighted distance above
             `reference` in each round. The mean of that minimum is not the minimum of the means, which is

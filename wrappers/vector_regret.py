@@ -21,7 +21,7 @@ class VectorLexRegret(VectorWrapper):
     changes them.
 
     Args:
-        env: Any vector environment of one instance of `LexBandit-v0` or `LexBanditScalar-v0`.
+        env: Any vector environment whose sub-environments are ours, and have one instance.
         thresholds: The means that are good enough: a number, or one per objective.
     """
 
@@ -34,6 +34,8 @@ class VectorLexRegret(VectorWrapper):
         self._mode = AutoresetMode(env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
         self._episode_pulls = np.zeros((self.num_envs, instance.n_arms), np.int64)
         self._earlier_pulls = np.zeros_like(self._episode_pulls)
+        self._episode_sums: Any = self._gaps.zeros(self.num_envs) if self._gaps.has_contexts else self._episode_pulls
+        self._earlier_sums: Any = self._gaps.zeros(self.num_envs) if self._gaps.has_contexts else self._earlier_pulls
         self._everyone, self._rows = np.ones(self.num_envs, bool), np.arange(self.num_envs)
         self._resetting = ~self._everyone
 
@@ -44,7 +46,7 @@ class VectorLexRegret(VectorWrapper):
 
     def total_regret(self, kind: str = "priority-based") -> Floats:
         """Regret over all episodes, the current ones included: sub-environments by objectives."""
-        return self._gaps.regret(self.total_pulls, kind)
+        return self._gaps.regret(self._earlier_sums + self._episode_sums, kind)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         mask = reset_mask(options, self.num_envs)  # Before Gymnasium's vectorizers remove it.
@@ -57,6 +59,8 @@ class VectorLexRegret(VectorWrapper):
         arms = checks.arm_indices(actions, self._episode_pulls.shape[1])
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         self._episode_pulls[self._rows, arms] += ~self._resetting
+        if self._gaps.has_contexts:
+            self._episode_sums += self._gaps.of_pulls(_contexts_played(info), arms) * ~self._resetting[:, None]
         ended = terminated | truncated
         if self._mode is AutoresetMode.NEXT_STEP:
             self._restart(self._resetting)
@@ -67,13 +71,20 @@ class VectorLexRegret(VectorWrapper):
         return observations, rewards, terminated, truncated, info | self._info(self._everyone)
 
     def _info(self, present: Bools) -> dict[str, Any]:
-        pulls = self._episode_pulls if present is self._everyone else self._episode_pulls * present[:, None]
-        return masked(self._gaps.info(pulls), present)
+        sums = self._episode_sums if present is self._everyone else self._episode_sums * present[:, None]
+        return masked(self._gaps.info(sums), present)
 
     def _restart(self, mask: Bools) -> None:
         if np.count_nonzero(mask):
             self._earlier_pulls[mask] += self._episode_pulls[mask]
             self._episode_pulls[mask] = 0
+            self._earlier_sums[mask] += self._episode_sums[mask]  # Nothing is left, if they are the pulls.
+            self._episode_sums[mask] = 0
+
+
+def _contexts_played(info: dict[str, Any]) -> Any:
+    """Vectorizers put 0 where a sub-environment has no entry, and leave the key out if none has."""
+    return info.get("context", 0) + info.get("final_info", {}).get("context", 0)
 
 
 def _instance_under(env: Any) -> Instance:

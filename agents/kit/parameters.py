@@ -3,13 +3,35 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from lexmab_gym.agents.kit.noise import Noise, assumed_noise, sub_gaussian
 from lexmab_gym.common import checks
+from lexmab_gym.common.checks import Floats, InputError
 
 Check = Callable[[Any, int, int], Any]
 """From a parameter's value and the numbers of arms and objectives to its clean value."""
 
+
+def at_least_zero(name: str) -> Check:
+    def check(value: Any, *_: int) -> float:
+        number = checks.single_number(name, value)
+        if number < 0:
+            raise InputError(f"{name} must be 0 or more, got {number}.")
+        return number
+
+    return check
+
+
+def trade_off_multiples(trade_off: float, n_objectives: int) -> Floats:
+    """2 + 4L + ... + 4L^i, for each objective i."""
+    with np.errstate(over="ignore"):  # An infinite multiple rightly eliminates nothing.
+        return np.asarray(4 * np.cumsum(trade_off ** np.arange(n_objectives)) - 2)
+
+
 CHECKS: dict[str, Check] = {
+    "n_features": lambda value, *_: checks.whole_number("n_features", value, 1, checks.MAX_FEATURES),
+    "trade_off": at_least_zero("trade_off"),
     "optimal_means": lambda value, _, width: checks.per_objective("optimal_means", value, width),
     "thresholds": lambda value, _, width: checks.per_objective("thresholds", value, width),
     "tolerance": lambda value, _, width: checks.positive("tolerance", value, width, or_zero=True),

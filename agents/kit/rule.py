@@ -29,6 +29,11 @@ def no_lull(tally: Tally, state: Any, limits: Floats) -> tuple[int, int]:
     return ANY_ARM, 0
 
 
+@compiled
+def no_look(state: Any, features: Floats, context: int) -> None:
+    """For rules that are blind to the context."""
+
+
 class Hold(NamedTuple):
     """A choice that stands until so many rewards have been seen in all."""
 
@@ -45,13 +50,15 @@ class Rule(NamedTuple):
 
     select: Callable[[Tally, Any, Stream], int]
     update: Callable[[Tally, Any, int], None] = no_update
-    """Called after an arm's reward is tallied. Calling it twice must change nothing more."""
+    """Called after an arm's reward is tallied. Without contexts, calling it twice must change nothing more."""
     record: Callable[[Tally, Any, int, int, float], None] = no_record
     """Called with each objective's reward, before the pull is counted."""
     lull: Callable[[Tally, Any, Floats], tuple[int, int]] = no_lull
     """A short cut for `simulate`, which changes no pull. Given the lowest and highest rewards, it gives a number of
     rounds in which `update` is sure to make no difference, after the arm that `select` is sure to give without a draw
     (or `ANY_ARM`)."""
+    look: Callable[[Any, Floats, int], None] = no_look
+    """Called before `select`, with every context's features and the index of this one."""
 
 
 class Machine(NamedTuple):

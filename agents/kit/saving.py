@@ -16,6 +16,7 @@ from lexmab_gym.agents.kit.arm_set import ArmSet, members, set_members
 from lexmab_gym.agents.kit.draws import Stream
 from lexmab_gym.agents.kit.moments import Moments
 from lexmab_gym.agents.kit.names import agent_class, name_of
+from lexmab_gym.agents.kit.regression import Extent, Fit
 from lexmab_gym.agents.kit.rule import Hold
 from lexmab_gym.agents.kit.tally import Tally, new_tally
 from lexmab_gym.common import checks
@@ -30,9 +31,17 @@ _FORMAT, _VERSION = "lexmab-agent", 1
 Kept = ArmSet | Hold | Moments | Ints
 
 
+class LastAct(NamedTuple):
+    """One whose reward has not come."""
+
+    context: Floats
+    arm: int
+    follows_another: bool
+
+
 class Memory(NamedTuple):
     tally: Tally
-    history: dict[str, Kept]
+    history: dict[str, Any]
     rng: Stream
     next_review: int
     warned: bool
@@ -59,10 +68,10 @@ def write(path: str | os.PathLike[str], agent: "BanditAgent", memory: Memory) ->
     write_document(Path(path), _FORMAT, _VERSION, checks.plain(body))
 
 
-def _as_entry(kept: Kept) -> Any:
+def _as_entry(kept: Any) -> Any:
     if isinstance(kept, Hold):
         return {field: value[0] for field, value in kept._asdict().items()}
-    return members(kept) if isinstance(kept, ArmSet) else kept._asdict() if isinstance(kept, Moments) else kept
+    return members(kept) if isinstance(kept, ArmSet) else kept._asdict() if hasattr(kept, "_asdict") else kept
 
 
 def load_agent(path: str | os.PathLike[str]) -> "BanditAgent":
@@ -133,14 +142,34 @@ def restore_history(document: dict[str, Any], field: str, kept: Kept, tally: Tal
         set_members(kept, arms)
 
 
-def _restore_moments(entry: dict[str, Any], kept: Moments) -> None:
+def _restore_arrays(entry: dict[str, Any], kept: Moments | Fit | Extent) -> None:
     for name, array in kept._asdict().items():
         values = np.array(entry[name])
         if values.shape != array.shape or values.dtype.kind not in "if" or not np.isfinite(values).all():
-            raise InputError(f"{name} must have a number for each arm and objective")
+            raise InputError(f"{name} must be finite numbers of shape {array.shape}")
         array[:] = values
+
+
+def _restore_moments(entry: dict[str, Any], kept: Moments) -> None:
+    _restore_arrays(entry, kept)
     if ((kept.lows > kept.origins) | (kept.origins > kept.highs) | (kept.squares < 0)).any():
         raise InputError("no rewards have these figures")
+
+
+def restore_model(document: dict[str, Any], fit: Fit, extent: Extent, n_features: int) -> LastAct | None:
+    with _field("history.fit"):
+        _restore_arrays(document["history"]["fit"], fit)
+        if (fit.factors.diagonal(axis1=1, axis2=2) < 0).any() or (fit.residuals < 0).any():
+            raise InputError("no rewards have these figures")
+    with _field("history.extent"):
+        _restore_arrays(document["history"]["extent"], extent)
+        if ((extent.lows > extent.origins) | (extent.origins > extent.highs) | (extent.scales < 0)).any():
+            raise InputError("no features have these figures")
+    with _field("history.last_act"):
+        if (entry := document["history"]["last_act"]) is None:
+            return None
+        arm = checks.arm_index(entry["arm"], len(fit.factors))
+        return LastAct(checks.context(entry["context"], n_features), arm, entry["follows_another"] is True)
 
 
 def checked_rest(document: dict[str, Any]) -> tuple[Stream, int, bool]:

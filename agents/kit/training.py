@@ -18,22 +18,25 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from lexmab_gym.common.checks import InputError
 
-_OBSERVATION = np.zeros(1, np.int32)
 _using_globals = threading.RLock()
 
 
 class _Relay(gym.Env[Any, Any]):
-    """An endless episode that hands each action out, and is handed the reward."""
+    """An endless episode that hands each action out, and is handed the reward and the next observation."""
 
-    def __init__(self, n_arms: int) -> None:
-        self.observation_space, self.action_space = gym.spaces.Box(0, 1, (1,), np.int32), gym.spaces.Discrete(n_arms)
+    def __init__(self, n_arms: int, n_features: int) -> None:
+        self.observation: Any = None
+        self.action_space = gym.spaces.Discrete(n_arms)
+        self.observation_space = gym.spaces.Box(0, 1, (1,), np.int32)
+        if n_features:
+            self.observation_space = gym.spaces.Box(-np.inf, np.inf, (n_features,), np.float32)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        return _OBSERVATION.copy(), {}
+        return self.observation.copy(), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         reward = greenlet.getcurrent().parent.switch(int(action))
-        return _OBSERVATION.copy(), reward, False, False, {}
+        return self.observation.copy(), reward, False, False, {}
 
 
 def _learn_forever(model: Any, total_timesteps: int) -> None:
@@ -54,14 +57,18 @@ def _with_schedules_that_end(algorithm: Any, total_timesteps: int) -> Any:
 
 
 class Training:
-    def __init__(self, algorithm: Any, n_arms: int, seed: int, total_timesteps: int, options: dict[str, Any]) -> None:
+    def __init__(
+        self, algorithm: Any, sizes: tuple[int, int], seed: int, total_timesteps: int, options: dict[str, Any]
+    ) -> None:
+        """`sizes` are the numbers of arms and of features, which is 0 without contexts."""
+        self._relay = _Relay(*sizes)
         self._numpy_generator = np.random.MT19937(seed)
         self._torch_state = torch.get_rng_state()
         algorithm = _with_schedules_that_end(algorithm, total_timesteps)
         python_state = random.getstate()  # Stable-Baselines3 seeds it, but never draws from it.
         try:
             with self._own_globals():
-                self.model = algorithm("MlpPolicy", DummyVecEnv([lambda: _Relay(n_arms)]), seed=seed, **options)
+                self.model = algorithm("MlpPolicy", DummyVecEnv([lambda: self._relay]), seed=seed, **options)
         finally:
             random.setstate(python_state)
         if not (options.get("verbose") or options.get("tensorboard_log")):
@@ -69,10 +76,10 @@ class Training:
         self._total_timesteps, self._action = total_timesteps, -1
         self._coroutine: Any = None
 
-    @property
-    def action(self) -> int:
+    def action(self, observation: Any) -> int:
         """The arm whose reward `learn` is waiting for. Training starts here, and stays on this thread."""
         if self._coroutine is None:
+            self._relay.observation = observation
             self._coroutine, self._thread = greenlet.greenlet(_learn_forever), threading.current_thread()
             self._resume(self.model, self._total_timesteps)
         return self._action
@@ -85,13 +92,13 @@ class Training:
                 "call reset() to start again on this one."
             )
 
-    def give(self, reward: float) -> None:
+    def give(self, reward: float, next_observation: Any) -> None:
+        self._relay.observation = next_observation
         self._resume(reward)
 
-    def predict(self, *, deterministic: bool) -> int:
-        _ = self.action  # Training draws first, whichever is asked for first.
+    def predict(self, observation: Any, *, deterministic: bool) -> int:
         with self._own_globals():
-            return int(self.model.predict(_OBSERVATION, deterministic=deterministic)[0])
+            return int(self.model.predict(observation, deterministic=deterministic)[0])
 
     def _resume(self, *values: Any) -> None:
         if self._coroutine.dead:

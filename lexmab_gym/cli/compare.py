@@ -16,6 +16,7 @@ from lexmab_gym.cli.groups import command_line, grouped
 from lexmab_gym.cli.plans import PlanOptions, VenueOptions
 from lexmab_gym.cli.sources import Sources, TableOptions
 from lexmab_gym.common import checks
+from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import Instance
 from lexmab_gym.studies.plan import Venue
 
@@ -113,12 +114,14 @@ def _instance_json(instance: Instance) -> dict[str, Any]:
         "name": instance.name,
         "arms": instance.arm_names,
         "objectives": instance.objective_names,
-        "means": instance.means,
-        "optimal_arms": instance.optimal_arms,
+        "means": instance.average.means,
+        "optimal_arms": instance.average.optimal_arms,
         "tolerance": instance.tolerance,
         "minimized": instance.origin.minimized,
         "units": instance.origin.units or [""] * instance.n_objectives,
     }
+    if isinstance(instance, ContextualInstance):
+        described |= {"contexts": instance.n_contexts, "features": instance.feature_names}
     log = instance.origin.log
     if log is not None:
         samples = np.tile(log.rows[:, None], instance.n_objectives) if log.samples is None else log.samples
@@ -135,6 +138,7 @@ def _as_json(board: "Scoreboard") -> dict[str, Any]:
         figures = estimate(board.regret(result)[:, -1])._asdict()
         regret = {name: [None if math.isnan(x) else x for x in values.tolist()] for name, values in figures.items()}
         about = {"name": result.agent, "priors": result.priors, "parameters": result.parameters}
-        agents.append(about | {"runs": len(result.runs), "regret": regret, "optimal_share": result.optimal_share})
+        shares = {"optimal_share": result.optimal_share, "mean_rewards": result.mean_rewards.mean(axis=0).tolist()}
+        agents.append(about | {"runs": len(result.runs), "regret": regret} | shares)
     verdict = board.verdict and Verdict(board.verdict).to_dict()
     return {"instance": _instance_json(board.instance), "agents": agents, "verdict": verdict}

@@ -21,6 +21,6 @@ def list_all() -> None:
     display.show(Table(["agent", "parameters", "about"], agents))
     display.say()
     instances = [
-        [name, *map(str, Instance.named(name).means.shape), about] for name, (about, _) in catalog.BUILT_IN.items()
+        [name, *map(str, Instance.named(name).means.shape[-2:]), about] for name, about in catalog.ABOUT.items()
     ]
     display.show(Table(["instance", "arms", "objectives", "about"], instances, numeric=(1, 2)))

@@ -10,6 +10,7 @@ from lexmab_gym.cli.options import Tolerance, per_objective
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.instances import catalog, priority
+from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import Instance
 from lexmab_gym.studies.plan import generated
 
@@ -67,6 +68,13 @@ class Sources:
     data: Annotated[
         list[Path] | None, Option(help="Replay a log with a row per observation. Repeat to stack.", metavar="FILE")
     ] = None
+    feature: Annotated[
+        list[str] | None,
+        Option(help="A column that describes the case; * stands for any text. Repeatable.", metavar="COLUMN"),
+    ] = None
+    feature_table: Annotated[
+        list[Path] | None, Option(help="Take the features from this table, joined on --case.", metavar="FILE")
+    ] = None
     tolerance: Tolerance = None
     noise_scale: Annotated[
         list[str] | None, Option(help="Gaussian noise for a file of means: its standard deviation.", metavar="X,Y")
@@ -76,10 +84,11 @@ class Sources:
         tables = [
             name
             for name in self.instance or []
-            if name not in catalog.BUILT_IN and (Path(name).exists() or not generated(name))
+            if name not in catalog.ABOUT and (Path(name).exists() or not generated(name))
         ]
         _refuse_unused(how, tuple(vars(how)), self.data or tables, "--data FILE")
         _refuse_unused(how, ("case", "skip_missing"), self.data, "--data FILE")
+        _refuse_unused(self, ("feature", "feature_table"), self.data, "--data FILE")
         _refuse_unused(self, ("noise_scale",), tables, "--instance FILE")
         # Beside a log, the options that name columns and arms are the log's.
         plain = dataclasses.replace(how, arm=None, objective=None, case=None, arms=None, skip_missing=False)
@@ -89,8 +98,11 @@ class Sources:
         ]
         if self.data:
             reading = how.read()
+            if self.feature or self.feature_table:
+                reading = reading.with_features(self.feature, self.feature_table)
             tolerance = per_objective("--tolerance", self.tolerance, len(reading.objectives))
-            instances.append(Instance.replaying(self.data, reading, tolerance or 0))
+            kind = ContextualInstance if reading.features else Instance
+            instances.append(kind.replaying(self.data, reading, tolerance or 0))
         return instances
 
     def _named(self, name: str) -> Instance:
@@ -102,7 +114,7 @@ class Sources:
 
     def _of_means(self, name: str, how: TableOptions) -> Instance:
         if not Path(name).exists():
-            raise InputError(checks.unknown("instance", name, catalog.BUILT_IN) + " Nor is there such a file.")
+            raise InputError(checks.unknown("instance", name, catalog.ABOUT) + " Nor is there such a file.")
         from lexmab_gym.instances.logs.means import instance_of_means, read_means
 
         seen = read_means(name, how.read(of_means=True))

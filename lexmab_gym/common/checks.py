@@ -20,6 +20,8 @@ Bools = NDArray[np.bool_]
 
 MAX_ARMS = 100_000
 MAX_OBJECTIVES = 100
+MAX_CONTEXTS = 1_000_000
+MAX_FEATURES = 1000
 MAX_HORIZON = 10**12
 MAX_MAGNITUDE = 1e100  # Squares of sums over the longest horizon stay finite.
 
@@ -204,6 +206,40 @@ def per_objective(name: str, value: Any, n_objectives: int, *, broadcast: bool =
         got = f"length {len(vector)}" if vector.ndim == 1 else f"shape {vector.shape}"
         raise InputError(f"{name} must have length {n_objectives}, one number per objective; got {got}.")
     return vector
+
+
+def context(observation: Any, n_features: int) -> Floats:
+    """One case's features. It may be the caller's own array."""
+    is_usual = type(observation) is np.ndarray and observation.dtype == np.float64
+    if is_usual and observation.shape == (n_features,) and np.abs(observation).max() <= MAX_MAGNITUDE:
+        return observation  # type: ignore[no-any-return]
+    if observation is None:
+        raise InputError(f"This agent chooses by the context. Pass the observation, its {n_features:,} features.")
+    vector = np.atleast_1d(numbers("observation", observation))
+    if vector.shape != (n_features,):
+        got = f"length {len(vector)}" if vector.ndim == 1 else f"shape {vector.shape}"
+        raise InputError(
+            f"observation must have length {n_features:,}, one number per feature; got {got}. Build the agent for "
+            "this environment with make_agent, and put a new case through instance.transform."
+        )
+    return vector
+
+
+def contexts(observations: Any, n_features: int) -> Floats:
+    """As rows, from an array of any shape whose last axis has the features."""
+    table = numbers("observations", observations)
+    if table.shape[-1:] != (n_features,) and table.shape != (0,):
+        raise InputError(f"observations must have {n_features:,} features in each row; got shape {table.shape}.")
+    return table.reshape(-1, n_features)
+
+
+def feature_range(value: Any) -> Floats:
+    bounds = numbers("feature_range", value)
+    if bounds.shape[1:] != (2,) or not 0 < len(bounds) <= MAX_FEATURES or (bounds[:, 0] > bounds[:, 1]).any():
+        raise InputError(
+            f"feature_range must have a pair (lowest, highest) for each feature; got {reprlib.repr(value)}."
+        )
+    return bounds
 
 
 def partial_thresholds(value: Any, n_objectives: int) -> list[float | None]:

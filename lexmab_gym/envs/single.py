@@ -1,33 +1,33 @@
 """`LexBandit-v0` and `LexBanditScalar-v0`."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import Floats, InputError, Ints
+from lexmab_gym.common.checks import Floats, InputError
 from lexmab_gym.envs.luck import Luck, Lucky
 from lexmab_gym.envs.render import render
 from lexmab_gym.envs.spec import WithJsonSpec
 from lexmab_gym.instances.instance import Instance, as_instance
 from lexmab_gym.instances.rewards import environment_rng
 
-Observation = NDArray[np.int32]
+Observation = NDArray[Any]
 Step = tuple[Observation, Any, bool, bool, dict[str, Any]]
 
 _OBSERVATION = np.zeros(1, np.int32)
 
 
-class PullCounts(NamedTuple):
-    """The door for whoever measures regret. Counted here, it is right whatever wrappers do to actions."""
+class Sums(NamedTuple):
+    """The door for whoever measures regret. Added up here, it is right whatever wrappers do to actions."""
 
-    episode: Ints
-    earlier: Ints
+    episode: Any
+    earlier: Any
 
     @property
-    def total(self) -> Ints:
+    def total(self) -> Any:
         return self.earlier + self.episode
 
 
@@ -43,6 +43,7 @@ class LexBanditEnv(Lucky[Luck], WithJsonSpec, gym.Env[Observation, Any]):
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 30}  # noqa: RUF012
+    _more_keywords: ClassVar[tuple[str, ...]] = ()
 
     def __init__(
         self,
@@ -53,9 +54,9 @@ class LexBanditEnv(Lucky[Luck], WithJsonSpec, gym.Env[Observation, Any]):
         render_mode: str | None = None,
         **keywords: Any,
     ) -> None:
-        own = checks.keywords_of(LexBanditEnv) + checks.keywords_of(type(self))
+        own = [*checks.keywords_of(LexBanditEnv), *checks.keywords_of(type(self)), *self._more_keywords]
         checks.known_keywords(keywords, ["instance", *own, *checks.keywords_of(Instance)])
-        self._instance = _choose_instance(instance, means, keywords)
+        self._instance = self._choose_instance(instance, means, keywords)
         self.horizon = None if horizon is None else checks.horizon(horizon)
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, LexBanditEnv.metadata["render_modes"])
@@ -72,10 +73,16 @@ class LexBanditEnv(Lucky[Luck], WithJsonSpec, gym.Env[Observation, Any]):
         self.reward_dim = self._instance.n_objectives
 
         self._episode_pulls, self._earlier_pulls = np.zeros(self._n_arms, np.int64), np.zeros(self._n_arms, np.int64)
-        self.pull_counts = PullCounts(self._episode_pulls, self._earlier_pulls)
+        self.pull_counts = Sums(self._episode_pulls, self._earlier_pulls)
         self._round: int | None = None
         self._last_arm = -1
         self._seed(None)
+
+    def _choose_instance(self, given: Instance | str | None, means: Any, keywords: dict[str, Any]) -> Instance:
+        instance = chosen_instance(given, means, keywords, Instance, "setting-1")
+        if instance.average is not instance:
+            raise InputError("This instance has contexts. Play it in LexContextualBandit-v0, or its scalar twin.")
+        return instance
 
     @property
     def instance(self) -> Instance:
@@ -129,15 +136,17 @@ class LexBanditScalarEnv(LexBanditEnv):
         self.weights = checks.weight_vector([1] * self.reward_dim if weights is None else weights, self.reward_dim)
 
     def step(self, action: Any) -> Step:
-        observation, reward, terminated, truncated, _ = super().step(action)
-        return observation, float(reward @ self.weights), terminated, truncated, {"vector_reward": reward}
+        observation, reward, terminated, truncated, info = super().step(action)
+        return observation, float(reward @ self.weights), terminated, truncated, info | {"vector_reward": reward}
 
 
-def _choose_instance(instance: Instance | str | None, means: ArrayLike | None, keywords: dict[str, Any]) -> Instance:
+def chosen_instance(
+    instance: Instance | str | None, means: Any, keywords: dict[str, Any], kind: type[Instance], default: str
+) -> Instance:
     if means is not None:
         if instance is not None:
             raise InputError("Give either instance= or means=, not both.")
-        return Instance(means, **keywords)
+        return kind(means=means, **keywords)
     if keywords:
         raise InputError(f"{', '.join(keywords)} can only be given with means=; an instance already has its own.")
-    return as_instance("setting-1" if instance is None else instance)
+    return as_instance(default if instance is None else instance)

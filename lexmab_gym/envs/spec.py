@@ -8,6 +8,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from lexmab_gym.common import checks
 from lexmab_gym.instances import catalog
+from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import Instance
 
 _JSON_TYPES = (str, int, float, type(None))
@@ -26,9 +27,10 @@ def _as_keywords(instance: Instance) -> dict[str, Any]:
         raise checks.KeywordError(
             "A spec in JSON cannot hold a log's rows. Pickle the spec, or store the arguments of Instance.from_log."
         )
-    if instance.name in catalog.BUILT_IN and instance == Instance.named(instance.name):
+    if instance.name in catalog.ABOUT and instance == Instance.named(instance.name):
         return {"instance": instance.name}
-    keywords = {key: getattr(instance, key) for key in ("means", *checks.keywords_of(Instance))}
+    arrays = ("features", "feature_names", "means") if isinstance(instance, ContextualInstance) else ("means",)
+    keywords = {key: getattr(instance, key) for key in (*arrays, *checks.keywords_of(Instance))}
     return keywords | ({"noise_scale": None} if instance.noise == "bernoulli" else {})
 
 

@@ -18,6 +18,7 @@ from lexmab_gym.envs.render import render
 from lexmab_gym.envs.single import LexBanditEnv, LexBanditScalarEnv
 from lexmab_gym.envs.spec import WithJsonSpec
 from lexmab_gym.instances.instance import Instance
+from lexmab_gym.instances.rewards import environment_rng
 
 _MAX_ENVS = 100_000
 
@@ -94,14 +95,17 @@ class LexBanditVectorEnv(Lucky[VectorLuck], WithJsonSpec, VectorEnv[Any, Any, An
             self._seed(seeds[0], self._luck)
         for index in np.flatnonzero(mask).tolist():
             if (own := seeds[index]) is not None:
-                self._luck.reseed(index, own)
+                self._luck.reseed(index, environment_rng(own))
         self._restart(mask)
         self._started = True
         return self._observations(), {}
 
     def _luck_from(self, source: int | np.random.Generator) -> VectorLuck:
         first = source if isinstance(source, int) else int.from_bytes(source.bytes(16))
-        return VectorLuck(self.instance, list(range(first, first + self.num_envs)))
+        return self._new_luck([environment_rng(first + index) for index in range(self.num_envs)])
+
+    def _new_luck(self, generators: list[np.random.Generator]) -> VectorLuck:
+        return VectorLuck(self.instance, generators)
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if np.ndim(seed) == 0:
@@ -148,12 +152,12 @@ class LexBanditVectorEnv(Lucky[VectorLuck], WithJsonSpec, VectorEnv[Any, Any, An
 
     def _with_final_step(self, info: dict[str, Any], ended: Bools) -> dict[str, Any]:
         """Move the ended episodes' share of `info` under "final_info"."""
-        final_observations = np.full(self.num_envs, None)
+        final_observations, observations = np.full(self.num_envs, None), self._observations()
         for index in np.flatnonzero(ended):
-            final_observations[index] = np.zeros(1, np.int32)
+            final_observations[index] = observations[index]
         values = {key: value for key, value in info.items() if not key.startswith("_")}
-        final = masked({key: value * ended[:, None] for key, value in values.items()}, ended)
-        ongoing = masked({key: value * ~ended[:, None] for key, value in values.items()}, ~ended)
+        final = masked({key: (value.T * ended).T for key, value in values.items()}, ended)
+        ongoing = masked({key: (value.T * ~ended).T for key, value in values.items()}, ~ended)
         return ongoing | masked({"final_obs": final_observations, "final_info": final}, ended)
 
     def _restart(self, mask: Bools) -> None:
@@ -172,8 +176,10 @@ class LexBanditVectorEnv(Lucky[VectorLuck], WithJsonSpec, VectorEnv[Any, Any, An
 class LexBanditScalarVectorEnv(LexBanditVectorEnv):
     """Rewards are weighted sums, of shape (num_envs,). The vectors are in `info["vector_reward"]`."""
 
-    _single_class = LexBanditScalarEnv
+    _single_class: ClassVar[type[LexBanditEnv]] = LexBanditScalarEnv
     _single: LexBanditScalarEnv
 
     def _present(self, rewards: Floats, pulling: Bools) -> tuple[Floats, dict[str, Any]]:
-        return rewards @ self._single.weights, masked({"vector_reward": rewards}, pulling)
+        return rewards @ self._single.weights, super()._present(rewards, pulling)[1] | masked(
+            {"vector_reward": rewards}, pulling
+        )

@@ -1,6 +1,7 @@
-"""The built-in instances and the generator of random ones, as keywords for `Instance`."""
+"""The built-in instances and the generators of random ones, as keywords for `Instance` and `ContextualInstance`."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -96,3 +97,55 @@ def random_means(n_arms: int, n_objectives: int, gap: float, ties: Any, seed: in
         means[: tied + 1, objective] = best
         still_in = tied + 1
     return rng.permutation(means)
+
+
+def linear_means(n_arms: int, n_objectives: int, n_features: int, n_contexts: int, seed: int | None) -> dict[str, Any]:
+    """See `ContextualInstance.linear`."""
+    n_arms = checks.whole_number("n_arms", n_arms, 1, checks.MAX_ARMS)
+    n_objectives = checks.whole_number("n_objectives", n_objectives, 1, checks.MAX_OBJECTIVES)
+    n_features = checks.whole_number("n_features", n_features, 1, checks.MAX_FEATURES)
+    n_contexts = checks.whole_number("n_contexts", n_contexts, 1, checks.MAX_CONTEXTS)
+    refuse_too_many(n_contexts, n_features, n_arms, n_objectives)
+    rng = np.random.default_rng(checks.optional_seed(seed))
+    centres, slopes = rng.uniform(0.4, 0.6, (n_arms, n_objectives)), rng.normal(size=(n_features, n_arms, n_objectives))
+    features = rng.uniform(-1, 1, (n_contexts, n_features))
+    swings = np.zeros((n_contexts, n_arms, n_objectives))
+    for feature, slope in zip(features.T, slopes, strict=True):  # A matrix product's rounding depends on the machine.
+        swings += feature[:, None, None] * slope
+    room = np.minimum(0.95 - centres, centres - 0.05)
+    return {"features": features, "means": centres + swings * (room / np.abs(swings).max(axis=0))}
+
+
+def refuse_too_many(n_contexts: int, n_features: int, n_arms: int, n_objectives: int) -> None:
+    is_within = n_contexts <= checks.MAX_CONTEXTS and n_features <= checks.MAX_FEATURES
+    if not is_within or n_contexts * max(n_features, n_arms * n_objectives) > MAX_CELLS:
+        raise InputError(
+            f"There are {n_contexts:,} contexts of {n_features:,} features and {n_arms * n_objectives:,} means each. "
+            f"The limits are {checks.MAX_CONTEXTS:,} contexts, {checks.MAX_FEATURES:,} features, and {MAX_CELLS:,} "
+            "features or means in all. Keep fewer, or a random sample of the contexts."
+        )
+
+
+def _disc_and_quadrants() -> dict[str, Any]:
+    features = np.array(list(itertools.product(np.arange(-31, 32, 2) / 32, repeat=2)))
+    is_inside, is_rising = (features**2).sum(axis=1) < 0.64, features.prod(axis=1) > 0
+    suits = np.stack([is_inside, is_rising], axis=1)[:, None] == list(itertools.product((True, False), repeat=2))
+    return {"features": features, "means": np.where(suits, 0.8, 0.3), "tolerance": (0.1, 0)}
+
+
+MAX_CELLS = 20_000_000
+_CONTEXTUAL: dict[str, tuple[str, Callable[[], dict[str, Any]]]] = {
+    "contextual-linear": (
+        "With contexts: every mean is linear in five features",
+        lambda: linear_means(5, 2, 5, 1000, seed=0) | {"tolerance": (0.1, 0)},
+    ),
+    "contextual-nonlinear": (
+        "With contexts: a disc decides objective 0 and the quadrant objective 1, which no linear model can fit",
+        _disc_and_quadrants,
+    ),
+}
+ABOUT = {name: about for name, (about, _) in (BUILT_IN | _CONTEXTUAL).items()}
+
+
+def keywords(name: str) -> dict[str, Any]:
+    return BUILT_IN[name][1] if checks.one_of("instance", name, ABOUT) in BUILT_IN else _CONTEXTUAL[name][1]()

@@ -91,14 +91,7 @@ class Instance:
         table = _table_of_means(means)
         n_arms, n_objectives = table.shape
         coupling = None if correlation is None else checks.correlation_matrix(correlation, n_objectives)
-        if checks.one_of("noise", noise, ("bernoulli", "gaussian")) == "bernoulli":
-            _check_bernoulli(table, noise_scale)
-            scale, bounds = np.full(n_objectives, 0.5), (0.0, 1.0)
-            source = rewards.bernoulli(table, coupling)
-        else:
-            given = 1 if noise_scale is None else noise_scale
-            scale, bounds = checks.positive("noise_scale", given, n_objectives, or_zero=True), (-np.inf, np.inf)
-            source = rewards.gaussian(table, scale, coupling)
+        scale, bounds, source = with_noise(table, noise, noise_scale, coupling)
         slack = checks.positive("tolerance", tolerance, n_objectives, or_zero=True)
         ranking = priority.rank(table, slack)
         self._set(
@@ -121,12 +114,16 @@ class Instance:
 
     @classmethod
     @checks.spellchecked
-    def named(cls, name: str, *, tolerance: ArrayLike | None = None) -> Self:
+    def named(cls, name: str, *, tolerance: ArrayLike | None = None) -> "Instance":
         """A built-in instance, such as "setting-1", with its own tolerance or another. See `lexmab list`."""
-        _, keywords = catalog.BUILT_IN[checks.one_of("instance", name, catalog.BUILT_IN)]
-        if tolerance is not None:
-            keywords = {**keywords, "tolerance": tolerance}
-        return cls(**keywords).labelled(name)
+        from lexmab_gym.instances.contexts.instance import ContextualInstance  # That is built on this module.
+
+        keywords = catalog.keywords(name) | ({} if tolerance is None else {"tolerance": tolerance})
+        kind: Any = (
+            ContextualInstance if "features" in keywords else Instance if issubclass(cls, ContextualInstance) else cls
+        )
+        instance: Instance = kind(**keywords)
+        return instance.labelled(name)
 
     @classmethod
     @checks.spellchecked
@@ -261,13 +258,18 @@ class Instance:
                 raise InputError(f"{kind} regret takes no thresholds. Did you mean kind='satisficing'?")
             if kind == "priority-based":
                 return self._priority_gaps.copy()
-            return priority.shortfall(self.optimal_means, self.means)
+            return priority.shortfall(self.optimal_means[..., None, :], self.means)
         if thresholds is None:
             raise InputError("Satisficing regret needs thresholds: give one per objective.")
         targets = checks.per_objective("thresholds", thresholds, self.n_objectives)
         return np.maximum(priority.shortfall(targets, self.means), 0)
 
     # Doors for the rest of the package. They are not public.
+
+    @property
+    def average(self) -> "Instance":
+        """What an agent faces that sees no context."""
+        return self
 
     def reward_source(self) -> rewards.RewardSource:
         if self._source is None:
@@ -306,12 +308,12 @@ class Instance:
         return flipped(values, self.origin.minimized, self.noise)
 
     def about(self) -> str:
-        return f"{self._summary()}." + (f" {catalog.BUILT_IN[str(self.name)][0]}." if self.is_built_in() else "")
+        return f"{self._summary()}." + (f" {catalog.ABOUT[str(self.name)]}." if self.is_built_in() else "")
 
     def is_built_in(self) -> bool:
         """With any tolerance."""
-        known = catalog.BUILT_IN.get(str(self.name))
-        return known is not None and self.origin.log is None and np.array_equal(self.means, known[1]["means"])
+        is_known = self.name in catalog.ABOUT and self.origin.log is None
+        return is_known and np.array_equal(self.means, catalog.keywords(str(self.name))["means"])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Instance) and (self is other or self.definition() == other.definition())
@@ -341,7 +343,7 @@ class Instance:
         return f"{arms}, {objectives}, {source}"
 
     def __repr__(self) -> str:
-        return f"<Instance{f' {self.name}' if self.name else ''}: {self._summary()}>"
+        return f"<{type(self).__name__}{f' {self.name}' if self.name else ''}: {self._summary()}>"
 
 
 def as_instance(source: Any) -> Instance:
@@ -377,7 +379,11 @@ def _table_of_means(means: ArrayLike) -> Floats:
     if table.ndim != 2:
         raise InputError(
             f"means must be a table with a row per arm and a column per objective, got shape {table.shape}. "
-            "For one objective, write [[0.5], [0.4]]."
+            + (
+                "For a table in each context, use ContextualInstance."
+                if table.ndim == 3
+                else "For one objective, write [[0.5], [0.4]]."
+            )
         )
     if table.shape[0] > checks.MAX_ARMS or table.shape[1] > checks.MAX_OBJECTIVES:
         raise InputError(
@@ -387,13 +393,25 @@ def _table_of_means(means: ArrayLike) -> Floats:
     return table
 
 
+def with_noise(
+    means: Floats, noise: str, noise_scale: ArrayLike | None, coupling: Floats | None
+) -> tuple[Floats, tuple[float, float], rewards.RewardSource]:
+    """The noise's scale, the rewards' range, and their source."""
+    table = means.reshape(-1, n_objectives := means.shape[-1])
+    if checks.one_of("noise", noise, ("bernoulli", "gaussian")) == "bernoulli":
+        _check_bernoulli(means, noise_scale)
+        return np.full(n_objectives, 0.5), (0.0, 1.0), rewards.bernoulli(table, coupling)
+    scale = checks.positive("noise_scale", 1 if noise_scale is None else noise_scale, n_objectives, or_zero=True)
+    return scale, (-np.inf, np.inf), rewards.gaussian(table, scale, coupling)
+
+
 def _check_bernoulli(means: Floats, noise_scale: object) -> None:
     if noise_scale is not None:
         raise InputError("Bernoulli rewards take no noise_scale: leave it out, or use noise='gaussian'.")
-    outside = np.abs(priority.shortfall(np.clip(means, 0, 1), means)) > 0
-    if outside.any():
-        arm, objective = np.argwhere(outside)[0]
+    for place in np.argwhere(np.abs(priority.shortfall(np.clip(means, 0, 1), means)) > 0)[:1]:
+        *context, arm, objective = place
         raise InputError(
-            f"A Bernoulli mean must lie between 0 and 1, but arm {arm} has {means[arm, objective]} in "
-            f"objective {objective}. For means on another scale, use noise='gaussian'."
+            f"A Bernoulli mean must lie between 0 and 1, but arm {arm} has {means[tuple(place)]} in objective "
+            f"{objective}{f' of context {context[0]}' if context else ''}. For means on another scale, use "
+            "noise='gaussian'."
         )

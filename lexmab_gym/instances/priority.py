@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import Floats, Ints
+from lexmab_gym.common.checks import Bools, Floats, Ints
 
 
 class Ranking(NamedTuple):
@@ -14,7 +14,7 @@ class Ranking(NamedTuple):
     """For each arm, the objective on which it drops out; the number of objectives if it never does."""
     gaps: Floats
     """Arms by objectives: the priority-based regret of one pull."""
-    best: int
+    best: Any
     """The optimal arm that is best in the last objective."""
 
 
@@ -32,27 +32,31 @@ def shortfall(target: Floats, means: Floats) -> Floats:
 
 
 def rank(means: Floats, tolerance: Floats) -> Ranking:
-    n_arms, n_objectives = means.shape
-    dropped_at = np.full(n_arms, n_objectives)
-    gaps = np.zeros_like(means)
-    for objective, column in enumerate(means.T):
+    """Of one table, or of a table for each context."""
+    n_objectives, columns = means.shape[-1], np.moveaxis(means, -1, 0)
+    dropped_at, gaps = np.full(means.shape[:-1], n_objectives), np.zeros_like(means)
+    for objective, column in enumerate(columns):
         still_in = dropped_at == n_objectives
-        best = column[still_in].max()
+        best = _highest(column, still_in)
         dropped = still_in & (best - column > tolerance[objective] + _rounding(best, column))
         dropped_at[dropped] = objective
-        gaps[dropped, objective] = best - column[dropped]
+        gaps[dropped, objective] = (best - column)[dropped]
 
     finalists = dropped_at == n_objectives
-    for column in np.roll(means, 1, axis=1).T:  # The last objective, then the others in order.
-        finalists &= shortfall(column[finalists].max(), column) <= 0
-    return Ranking(dropped_at, gaps, int(finalists.argmax()))
+    for column in np.roll(columns, 1, axis=0):  # The last objective, then the others in order.
+        finalists &= shortfall(_highest(column, finalists), column) <= 0
+    return Ranking(dropped_at, gaps, finalists.argmax(axis=-1))
+
+
+def _highest(column: Floats, among: Bools) -> Floats:
+    return np.asarray(np.where(among, column, -np.inf).max(axis=-1, keepdims=True))
 
 
 def warn_of_one_tolerance(given: Any, means: Floats, objective_names: Sequence[str]) -> None:
     """Whoever gives one number often means it for the first objective alone."""
-    n_objectives = means.shape[1]
+    n_objectives = means.shape[-1]
     if np.ndim(given) == 0 and given > 0 and n_objectives > 1:
-        optimal = int((rank(means, np.full(n_objectives, given)).dropped_at == n_objectives).sum())
+        optimal = int((rank(means, np.full(n_objectives, given)).dropped_at == n_objectives).sum(axis=-1).max())
         if optimal > 1:
             checks.warn(
                 f"The one tolerance, {given:g}, covers every objective, and leaves {optimal:,} arms optimal. To give "

@@ -19,8 +19,20 @@ def environment_rng(seed: int | None) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
+def context_rng(rng: np.random.Generator) -> np.random.Generator:
+    """Split off before any luck is drawn, so that a reset, which draws a context, uses up no luck."""
+    return environment_rng(int.from_bytes(rng.bytes(16)))
+
+
+def draw_contexts(rng: np.random.Generator, n_contexts: int, rounds: int) -> Ints:
+    return (rng.random(rounds) * n_contexts).astype(np.int64)
+
+
 class Payout(NamedTuple):
-    """The reward as a function of arm and luck, in a form that compiled code can read."""
+    """The reward as a function of arm and luck, in a form that compiled code can read.
+
+    With contexts, its arms are *cells*: arm a in context c is number c * n_arms + a.
+    """
 
     rule: int
     table: Floats

@@ -88,13 +88,15 @@ def _charged_gaps(instance: Instance, kind: str) -> Floats:
 
 
 def _as_in_the_paper(source: Instance | str) -> Instance:
-    instance = as_instance(source)
+    instance = _with_unit_noise(as_instance(source))
     if instance.tolerance.any():
         raise InputError("The bound assumes the strict lexicographic order. Build the instance with tolerance=0.")
-    return _with_unit_noise(instance)
+    return instance
 
 
 def _with_unit_noise(instance: Instance) -> Instance:
+    if instance.average is not instance:
+        raise InputError("The paper's bounds are for arms without contexts. Give a plain Instance.")
     # A log's noise scale is a standard deviation. Only its range gives a sub-Gaussian constant.
     scale = np.ptp(instance.reward_range, axis=1) / 2 if instance.noise == "replay" else instance.noise_scale
     if scale.max() > 1:

@@ -14,12 +14,14 @@ import numpy as np
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.files import PARTIAL, refuse_to_overwrite
+from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import Instance
+from lexmab_gym.results.contexts import CONTEXTS
 from lexmab_gym.results.manifest import MANIFEST, AgentEntry, Manifest
 from lexmab_gym.results.store import PULLS
 
-_LEFTOVERS = (PARTIAL, f"{PULLS}/*/{PARTIAL}")
-_OUR_FILES = (PULLS, "regret.csv", "regret.png", "regret-[0-9]*-*.png", "report", "report.html")
+_LEFTOVERS = (PARTIAL, f"{PULLS}/*/{PARTIAL}", f"{CONTEXTS}/{PARTIAL}")
+_OUR_FILES = (PULLS, f"{CONTEXTS}/*.npz", "regret.csv", "regret.png", "regret-[0-9]*-*.png", "report", "report.html")
 
 
 def file_stem(name: object) -> str:
@@ -64,7 +66,7 @@ def _stored_manifest(folder: Path, wanted: Manifest, overwrite: bool) -> Manifes
     if not (folder / MANIFEST).exists():
         refuse_to_overwrite(folder, _OUR_FILES)
         return None
-    stored = Manifest.read(folder)
+    stored = Manifest.read(folder, wanted.instances)
     if overwrite:
         return None
     differences = [
@@ -72,6 +74,10 @@ def _stored_manifest(folder: Path, wanted: Manifest, overwrite: bool) -> Manifes
         for field in ("horizon", "seed")
         if getattr(stored, field) != getattr(wanted, field)
     ] + [_how_it_differs(each, wanted.instances) for each in stored.instances if each not in wanted.instances]
+    for instance, given in zip(wanted.instances, wanted.thresholds, strict=True):
+        own = stored.thresholds[stored.instances.index(instance)] if instance in stored.instances else given
+        if isinstance(instance, ContextualInstance) and given not in (None, own):
+            differences.append(f"with contexts, its runs on {instance.name} hold for the thresholds {own} alone")
     if differences:
         raise InputError(
             f"{folder} holds a different experiment: {'; '.join(differences)}. "
@@ -86,7 +92,7 @@ def _how_it_differs(stored: Instance, wanted: list[Instance]) -> str:
         return f"it has the instance {stored.name}, which is not among these"
     if not np.array_equal(stored.tolerance, namesake.tolerance) and stored.n_objectives == namesake.n_objectives:
         return f"its tolerance for {stored.name} is {stored.tolerance.tolist()}, not {namesake.tolerance.tolist()}"
-    return f"its {stored.name} has other data, arms, objectives or noise"
+    return f"its {stored.name} has other data, features, arms, objectives or noise"
 
 
 def _merged(stored: Manifest, wanted: Manifest) -> Manifest:

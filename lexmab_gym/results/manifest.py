@@ -2,17 +2,20 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.files import read_document, write_document
+from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import REGRET_KINDS, Instance
+from lexmab_gym.results.contexts import LostContextsError, read_contexts, write_contexts
 from lexmab_gym.results.ruling import Ruling
 
 MANIFEST = "experiment.json"
-_FORMAT, _VERSION = "lexmab-results", 1
+_FORMAT, _VERSION = "lexmab-results", 2
 
 
 @dataclasses.dataclass
@@ -66,10 +69,15 @@ class Manifest:
             "agents": [vars(agent) for agent in self.agents],
             "verdicts": [verdict and verdict.to_dict() for verdict in self.verdicts],
         }
-        write_document(folder / MANIFEST, _FORMAT, _VERSION, body)
+        contextual = [instance for instance in self.instances if isinstance(instance, ContextualInstance)]
+        for instance in contextual:
+            write_contexts(folder, instance)
+        # Contexts are all that version 2 adds, so a folder without them still opens in the first release.
+        write_document(folder / MANIFEST, _FORMAT, _VERSION if contextual else 1, body)
 
     @classmethod
-    def read(cls, folder: Path) -> Self:
+    def read(cls, folder: Path, at_hand: Sequence[Instance] = ()) -> Self:
+        """The contexts of an instance `at_hand` need not be read."""
         path = folder / MANIFEST
         if not path.is_file():
             inside = ", ".join(str(each.parent) for each in sorted(folder.glob(f"*/{MANIFEST}"))[:10])
@@ -80,10 +88,12 @@ class Manifest:
             document.setdefault("code", {})
             document.setdefault("verdicts", [None] * len(document["instances"]))
             manifest = cls(**{field.name: document[field.name] for field in dataclasses.fields(cls)})
-            manifest.instances = [_instance(each) for each in document["instances"]]
+            manifest.instances = [_instance(folder, each, at_hand) for each in document["instances"]]
             manifest.agents = [AgentEntry(**record) for record in document["agents"]]
             manifest.verdicts = [None if each is None else Ruling.from_dict(each) for each in document["verdicts"]]
             manifest._check()
+        except LostContextsError:
+            raise
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). Restore it from a copy.") from None
         return manifest
@@ -117,8 +127,9 @@ def _record(instance: Instance) -> dict[str, Any]:
     )
 
 
-def _instance(record: dict[str, Any]) -> Instance:
-    instance, units = Instance.from_definition(record), tuple(map(str, record.get("units", ())))
+def _instance(folder: Path, record: dict[str, Any], at_hand: Sequence[Instance]) -> Instance:
+    instance = read_contexts(folder, record, at_hand) if "contexts" in record else Instance.from_definition(record)
+    units = tuple(map(str, record.get("units", ())))
     if len(units) not in (0, instance.n_objectives):
         raise ValueError("units must have an entry for each objective")
     return instance.labelled(record["name"], units=units)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import Bools, InputError, Ints
+from lexmab_gym.common.checks import Bools, Floats, InputError, Ints
 from lexmab_gym.common.files import write_atomically
 from lexmab_gym.results.result import MAX_RUNS, run_seeds
 
@@ -18,6 +18,8 @@ class Runs(NamedTuple):
     seeds: Ints
     pulls: Ints
     prior_ruled_out: Bools
+    sums: Floats
+    """Runs by checkpoints by measures, of which there are none without contexts."""
 
     def take(self, rows: Ints | Bools) -> "Runs":
         return Runs._make(array[rows] for array in self)
@@ -25,7 +27,8 @@ class Runs(NamedTuple):
 
 def write_piece(folder: Path, piece: Runs) -> None:
     content = io.BytesIO()
-    np.savez_compressed(content, agent_id=folder.name, **piece._asdict())
+    arrays = {field: array for field, array in piece._asdict().items() if array.size}
+    np.savez_compressed(content, agent_id=folder.name, **arrays)
     folder.mkdir(parents=True, exist_ok=True)
     write_atomically(folder / f"{piece.runs[0]:06d}-{piece.runs[-1]:06d}.npz", content.getvalue())
 
@@ -35,6 +38,7 @@ class Expected(NamedTuple):
 
     checkpoints: Ints
     n_arms: int
+    n_measures: int
     seed: int
 
 
@@ -44,8 +48,7 @@ def read_pieces(folder: Path, expected: Expected, *, remove_damaged: bool) -> Ru
     A piece that cannot be read is named in a warning, and left out. One that reads but contradicts the experiment
     was edited, so the folder is refused, unless its runs are about to be computed again.
     """
-    shape = (0, len(expected.checkpoints), expected.n_arms)
-    pieces = [Runs(np.zeros(0, np.int64), np.zeros((0, 2), np.int64), np.zeros(shape, np.int64), np.zeros(0, bool))]
+    pieces = [Runs._make(np.zeros(shape, kind) for shape, kind in _layout(0, expected))]
     outcome = "Its runs are computed again" if remove_damaged else "Repeat the comparison to restore its runs"
     for path in sorted(folder.glob("[0-9]*.npz")):
         content = path.read_bytes()  # A file that cannot be opened is not thereby damaged.
@@ -72,14 +75,22 @@ def _decode(content: bytes, agent_id: str) -> Runs:
     with np.load(io.BytesIO(content), allow_pickle=False) as arrays:  # Zip checks each array's CRC.
         if str(arrays["agent_id"]) != agent_id:
             raise ValueError("another agent's runs")
-        return Runs._make(arrays[field] for field in Runs._fields)
+        runs, seeds, pulls, ruled_out = (arrays[field] for field in Runs._fields[:4])
+        return Runs(
+            runs, seeds, pulls, ruled_out, arrays["sums"] if "sums" in arrays else np.zeros((*pulls.shape[:2], 0))
+        )
+
+
+def _layout(runs: int, expected: Expected) -> list[tuple[tuple[int, ...], type]]:
+    history = runs, len(expected.checkpoints)
+    shapes = [(runs,), (runs, 2), (*history, expected.n_arms), (runs,), (*history, expected.n_measures)]
+    return list(zip(shapes, (np.int64, np.int64, np.int64, bool, np.float64), strict=True))
 
 
 def _contradiction(piece: Runs, expected: Expected) -> str:
-    count, (checkpoints, n_arms, seed) = piece.runs.size, expected
-    layout = [((count,), "i"), ((count, 2), "i"), ((count, len(checkpoints), n_arms), "i"), ((count,), "b")]
-    for field, array, wanted in zip(Runs._fields, piece, layout, strict=True):
-        if (array.shape, array.dtype.kind) != wanted:
+    count, (checkpoints, _, _, seed) = piece.runs.size, expected
+    for field, array, (shape, kind) in zip(Runs._fields, piece, _layout(count, expected), strict=True):
+        if (array.shape, array.dtype.kind) != (shape, np.dtype(kind).kind):
             return f"its {field!r} do not fit the arms and checkpoints of experiment.json"
     if not count or piece.runs.min() < 0 or piece.runs.max() >= MAX_RUNS or (np.diff(piece.runs) <= 0).any():
         return "its 'runs' are not run numbers in order"
@@ -87,6 +98,12 @@ def _contradiction(piece: Runs, expected: Expected) -> str:
         return "its 'seeds' do not follow from its 'runs' and the seed in experiment.json"
     if piece.pulls.min() < 0 or piece.pulls.max() > checkpoints[-1] or (piece.pulls.sum(axis=2) != checkpoints).any():
         return "its 'pulls' do not add up to the rounds in the 'checkpoints' of experiment.json"
+    optimal = np.diff(piece.sums[..., :1], axis=1, prepend=0)
+    if (
+        not np.isfinite(piece.sums).all()
+        or ((optimal < 0) | (optimal > np.diff(checkpoints, prepend=0)[:, None])).any()
+    ):
+        return "its 'sums' do not fit the rounds in the 'checkpoints' of experiment.json"
     return "its 'pulls' fall from one checkpoint to the next" if (np.diff(piece.pulls, axis=1) < 0).any() else ""
 
 

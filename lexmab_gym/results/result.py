@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lexmab_gym.common.checks import Floats, Ints, within_memory
+from lexmab_gym.instances.contexts.measures import REWARD, Totals, part
 from lexmab_gym.instances.instance import Instance
 
 MAX_RUNS = 1_000_000
@@ -19,7 +20,7 @@ _REGRET = ("the regret of every run, checkpoint and objective", PULL_COUNTS[1])
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """Pull counts, from which every kind of regret follows. `simulate` and `load_results` make these.
+    """The pulls and the regret of an agent's runs. `simulate` and `load_results` make these.
 
     Attributes:
         instance: What was played.
@@ -40,9 +41,11 @@ class Result:
     runs: Ints
     seeds: Ints
     pull_history: Ints
+    totals: Totals | None = None  # With contexts. A door.
 
     @property
     def horizon(self) -> int:
+        """The number of rounds in a run."""
         return int(self.checkpoints[-1])
 
     @property
@@ -53,7 +56,15 @@ class Result:
     @property
     def optimal_share(self) -> float:
         """The share of all pulls that went to an optimal arm."""
-        return float(self.pulls[:, self.instance.optimal_arms].sum(axis=1).mean() / self.horizon)
+        optimal = self.totals.sums[:, -1, 0] if self.totals else self.pulls[:, self.instance.optimal_arms].sum(axis=1)
+        return float(optimal.mean() / self.horizon)
+
+    @property
+    def mean_rewards(self) -> Floats:
+        """What a pull was worth on average, by the true means: runs by objectives."""
+        if self.totals:
+            return part(self.totals.sums[:, -1], REWARD, self.instance.n_objectives) / self.horizon
+        return np.asarray(self.pulls @ self.instance.means / self.horizon)
 
     @within_memory(*_REGRET)
     def regret(self, kind: str = "priority-based", thresholds: ArrayLike | None = None) -> Floats:
@@ -61,8 +72,11 @@ class Result:
 
         Args:
             kind: "priority-based", "priority-free" or "satisficing".
-            thresholds: For satisficing regret. Default: those that the agent was given.
+            thresholds: For satisficing regret. Default: those that the agent was given. With contexts, they must be
+                those that it was run with: the agent's in `simulate`, and the comparison's in `compare`.
         """
+        if self.totals:
+            return self.totals.regret(self.instance, kind, thresholds)
         if kind == "satisficing" and thresholds is None:
             thresholds = self.priors.get("thresholds")
         # Not a matrix product, whose rounding would depend on the number of runs.

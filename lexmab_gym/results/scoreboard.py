@@ -19,7 +19,8 @@ class Scoreboard(NamedTuple):
 
     @property
     def gaps(self) -> Floats:
-        return self.instance.gaps(self.kind, self._thresholds_in_use)
+        """A row for each arm, in every context if there are any."""
+        return self.instance.gaps(self.kind, self._thresholds_in_use).reshape(-1, self.instance.n_objectives)
 
     def regret(self, result: Result) -> Floats:
         return result.regret(self.kind, self._thresholds_in_use)

@@ -1,7 +1,6 @@
 """Intervals over runs, and a ranking that calls a tie a tie."""
 
 import itertools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.special import stdtrit
 
 from lexmab_gym.common.checks import Floats
 from lexmab_gym.results.result import Result
+from lexmab_gym.results.scoreboard import Scoreboard
 
 
 class Estimate(NamedTuple):
@@ -32,7 +32,7 @@ class Standing(NamedTuple):
     tied_with: list[int]
 
 
-def _verdict(first: Result, second: Result, gaps: Floats) -> int:
+def _verdict(first: Result, second: Result, finals: tuple[Floats, Floats], rounding: Floats) -> int:
     """-1 if the first has less regret, 1 if the second has, 0 for a tie.
 
     Run r gives both the same luck, so their difference in it is far less noisy than either's regret.
@@ -40,21 +40,21 @@ def _verdict(first: Result, second: Result, gaps: Floats) -> int:
     _, ours, theirs = np.intersect1d(first.runs, second.runs, return_indices=True)
     if not len(ours):
         return 0
-    differences = (first.pulls[ours] - second.pulls[theirs]) @ gaps
-    mean, _, margin = estimate(differences)
-    rounding = 1e-12 * first.horizon * np.abs(gaps).max(axis=0)
+    mean, _, margin = estimate(finals[0][ours] - finals[1][theirs])
     decisive = np.flatnonzero(np.abs(mean) > margin + rounding)
     return int(np.sign(mean[decisive[0]])) if len(decisive) else 0
 
 
-def standings(results: Sequence[Result], gaps: Floats) -> list[Standing]:
+def standings(board: Scoreboard) -> list[Standing]:
     """Two agents are ordered by the first objective on which they differ beyond doubt.
 
     Such verdicts need not be transitive, so agents are ranked by how many others beat them.
     """
+    results, rounding = board.results, 1e-12 * board.results[0].horizon * np.abs(board.gaps).max(axis=0)
+    finals = [board.regret(result)[:, -1] for result in results]
     verdicts = np.zeros((len(results), len(results)), int)
     for a, b in itertools.combinations(range(len(results)), 2):
-        verdicts[a, b] = _verdict(results[a], results[b], gaps)
+        verdicts[a, b] = _verdict(results[a], results[b], (finals[a], finals[b]), rounding)
         verdicts[b, a] = -verdicts[a, b]
     losses = (verdicts > 0).sum(axis=1)
     return [

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lexmab_gym.common import checks
+from lexmab_gym.instances.contexts.measures import Totals, n_measures
 from lexmab_gym.results.manifest import AgentEntry, Manifest
 from lexmab_gym.results.pieces import Expected, Runs, read_pieces
 from lexmab_gym.results.result import Result
@@ -16,7 +17,10 @@ PULLS = "pulls"
 
 
 def stored_runs(folder: Path, manifest: Manifest, agent: AgentEntry, *, remove_damaged: bool = False) -> Runs:
-    expected = Expected(np.array(manifest.checkpoints), manifest.instances[agent.instance].n_arms, manifest.seed)
+    instance, thresholds = manifest.instances[agent.instance], manifest.thresholds[agent.instance]
+    expected = Expected(
+        np.array(manifest.checkpoints), instance.n_arms, n_measures(instance, thresholds), manifest.seed
+    )
     return read_pieces(folder / PULLS / agent.id, expected, remove_damaged=remove_damaged)
 
 
@@ -30,6 +34,7 @@ def as_result(manifest: Manifest, agent: AgentEntry, runs: Runs) -> Result:
         runs=runs.runs,
         seeds=runs.seeds,
         pull_history=runs.pulls,
+        totals=Totals(runs.sums, manifest.thresholds[agent.instance]) if runs.sums.shape[2] else None,
     )
 
 

@@ -16,17 +16,17 @@ Step = Callable[..., Any]
 
 
 @compiled
-def _pay(record: Step, tally: Tally, state: Any, payout: Payout, arm: Any, luck: Floats, t: Any) -> None:
-    """`Payout.rewards`, handed straight to the agent."""
+def _pay(record: Step, tally: Tally, state: Any, payout: Payout, arm: Any, cell: Any, luck: Floats, t: Any) -> None:
+    """`Payout.rewards`, handed straight to the agent. Without contexts, the cell is the arm."""
     n_objectives = tally.sums.shape[1]
     if payout.rule == THRESHOLD:
         for i in range(n_objectives):
-            _hand_over(record, tally, state, arm, i, 1.0 * (luck[t, i] < payout.table[arm, i]))
+            _hand_over(record, tally, state, arm, i, 1.0 * (luck[t, i] < payout.table[cell, i]))
     elif payout.rule == SHIFT:
         for i in range(n_objectives):
-            _hand_over(record, tally, state, arm, i, luck[t, i] + payout.table[arm, i])
+            _hand_over(record, tally, state, arm, i, luck[t, i] + payout.table[cell, i])
     else:
-        first, end = payout.first_row[arm], payout.first_row[np.int64(arm) + 1]
+        first, end = payout.first_row[cell], payout.first_row[np.int64(cell) + 1]
         row = first + int(luck[t, 0] * (end - first))
         for i in range(n_objectives):
             value = payout.table[row, i]
@@ -88,9 +88,9 @@ def block_player(select: Step, update: Step, record: Step, lull: Step) -> Callab
                 for t in range(first, first + stretch):
                     arm = np.uint64(held if is_held else select(tally, state, rng))  # Unsigned, it is never wrapped.
                     if needs_only_sums:  # With no state, it is compiled once for all such agents.
-                        _pay(record, tally, None, payout, arm, luck, np.uint64(t))
+                        _pay(record, tally, None, payout, arm, arm, luck, np.uint64(t))
                     else:
-                        _pay(record, tally, state, payout, arm, luck, np.uint64(t))
+                        _pay(record, tally, state, payout, arm, arm, luck, np.uint64(t))
                     count_pull(tally, arm)
                     if not is_quiet:
                         update(tally, state, arm)
@@ -98,5 +98,30 @@ def block_player(select: Step, update: Step, record: Step, lull: Step) -> Callab
             if tally.rounds[0] == checkpoints[index]:
                 for each in range(len(tally.counts)):
                     pulls[index, each] = tally.counts[each]
+
+    return play_block
+
+
+def contextual_player(select: Step, update: Step, record: Step, look: Step) -> Callable[..., None]:
+    def play_block(
+        tally: Tally,
+        state: Any,
+        rng: Stream,
+        payout: Payout,
+        features: Floats,
+        measures: Floats,
+        sums: Floats,
+        contexts: Ints,
+        luck: Floats,
+    ) -> None:
+        for t in range(len(contexts)):
+            look(state, features, contexts[t])
+            arm = select(tally, state, rng)
+            cell = contexts[t] * len(tally.counts) + arm
+            _pay(record, tally, state, payout, arm, cell, luck, t)
+            count_pull(tally, arm)
+            update(tally, state, arm)
+            for m in range(len(sums)):
+                sums[m] += measures[cell, m]
 
     return play_block

@@ -3,23 +3,26 @@
 import copy
 import inspect
 import time
-from collections.abc import Callable
-from typing import Any, TypeGuard
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from lexmab_gym.agents.kit.bases.agent import Agent
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
+from lexmab_gym.agents.kit.bases.contextual import ContextualAgent
+from lexmab_gym.agents.kit.bases.deep import StableBaselinesAgent
 from lexmab_gym.agents.kit.bases.informed import InformedAgent
 from lexmab_gym.agents.kit.compiling import is_at_hand, machine_code, padded
 from lexmab_gym.agents.kit.draws import stream_of
 from lexmab_gym.agents.kit.rule import Machine
-from lexmab_gym.agents.kit.tally import Tally
-from lexmab_gym.common.checks import MAX_MAGNITUDE, InputError, Ints
+from lexmab_gym.common.checks import MAX_MAGNITUDE, Floats, InputError, Ints
+from lexmab_gym.envs.contextual import LexContextualBanditEnv
 from lexmab_gym.envs.single import LexBanditEnv
+from lexmab_gym.instances.contexts.instance import ContextualInstance, needing_contexts
 from lexmab_gym.instances.instance import Instance
-from lexmab_gym.instances.rewards import environment_rng
-from lexmab_gym.running.compiled_loop import block_player
+from lexmab_gym.instances.rewards import context_rng, draw_contexts, environment_rng
+from lexmab_gym.running.compiled_loop import block_player, contextual_player
 
 Tick = Callable[[int], None]
 """Told of rounds as they are played. It stops the run by raising."""
@@ -29,14 +32,25 @@ _SECONDS_PER_BLOCK = 0.05
 _CALLS = {"act": (["observation"], []), "observe": (["action", "reward"], []), "reset": ([], ["seed"])}
 
 
+class Sheet(NamedTuple):
+    """What a run fills in."""
+
+    checkpoints: Ints
+    pulls: Ints
+    """Checkpoints by arms."""
+    measures: Floats
+    """With contexts, what a pull of each cell adds to the sums."""
+    sums: Floats
+    """Checkpoints by measures."""
+
+
 def is_compiled(agent: object) -> TypeGuard[BanditAgent]:
     """False also when one of our agents has been given another `act` or `observe`."""
+    base = ContextualAgent if isinstance(agent, ContextualAgent) else BanditAgent
     return (
         isinstance(agent, BanditAgent)
         and agent.compiles
-        and all(
-            getattr(getattr(agent, name), "__func__", None) is getattr(BanditAgent, name) for name in ("act", "observe")
-        )
+        and all(getattr(getattr(agent, name), "__func__", None) is getattr(base, name) for name in ("act", "observe"))
     )
 
 
@@ -59,6 +73,7 @@ def check_agent(agent: Any, instance: Instance) -> None:
                 f"The agent has {size}={getattr(agent, size)} but the instance has {getattr(instance, size)}. "
                 "Build the agent for this instance, for example with make_agent."
             )
+    _check_features(agent, instance)
     if isinstance(agent, BanditAgent):
         (low, high), (lowest, highest) = (
             agent.reward_limits(),
@@ -71,6 +86,16 @@ def check_agent(agent: Any, instance: Instance) -> None:
             )
 
 
+def _check_features(agent: Any, instance: Instance) -> None:
+    given = agent.parameters if isinstance(agent, ContextualAgent | StableBaselinesAgent) else {}
+    n_features = given.get("n_features") or len(given.get("feature_range", ()))
+    if n_features and n_features != (own := needing_contexts(instance, type(agent).__name__).n_features):
+        raise InputError(
+            f"The agent takes {n_features:,} features but the instance has {own:,}. Build the agent for this "
+            "instance, for example with make_agent."
+        )
+
+
 def fresh_copy(agent: Any, seed: int) -> Any:
     if isinstance(agent, Agent):
         return agent.fresh_copy(seed)
@@ -79,8 +104,8 @@ def fresh_copy(agent: Any, seed: int) -> Any:
     return fresh
 
 
-def play(instance: Instance, agent: Any, seeds: Ints, checkpoints: Ints, pulls: Ints, tick: Tick) -> bool:
-    """Run a fresh copy of the agent, and fill `pulls`, checkpoints by arms.
+def play(instance: Instance, agent: Any, seeds: Ints, sheet: Sheet, tick: Tick) -> bool:
+    """Run a fresh copy of the agent.
 
     Returns whether the rewards rule out the agent's prior, so that the caller can warn once for all runs.
     """
@@ -90,52 +115,81 @@ def play(instance: Instance, agent: Any, seeds: Ints, checkpoints: Ints, pulls: 
         agent.mute_prior_warning()
     tally = None
     if is_compiled(agent):
-        tally = _compiled_loop(instance, agent.machine(), environment_seed, checkpoints, pulls, tick)
+        tally = (machine := agent.machine()).tally
+        if isinstance(instance, ContextualInstance):
+            _contextual_loop(instance, machine, environment_seed, sheet, tick)
+        else:
+            _compiled_loop(instance, machine, environment_seed, sheet, tick)
     else:
-        _gymnasium_loop(instance, agent, environment_seed, checkpoints, pulls, tick)
+        _gymnasium_loop(instance, agent, environment_seed, sheet, tick)
     return isinstance(agent, InformedAgent) and agent.prior_is_ruled_out(tally)
 
 
-def _gymnasium_loop(instance: Instance, agent: Any, seed: int, checkpoints: Ints, pulls: Ints, tick: Tick) -> None:
-    env = LexBanditEnv(instance, horizon=None)
+def _gymnasium_loop(instance: Instance, agent: Any, seed: int, sheet: Sheet, tick: Tick) -> None:
+    env = (LexContextualBanditEnv if isinstance(instance, ContextualInstance) else LexBanditEnv)(instance, horizon=None)
+    sums = env.sums_of(sheet.measures).episode if isinstance(env, LexContextualBanditEnv) else 0
     observation, _ = env.reset(seed=seed)
-    for index, rounds in enumerate(np.diff(checkpoints, prepend=0)):
+    for index, rounds in enumerate(np.diff(sheet.checkpoints, prepend=0)):
         for _round in range(rounds):
             action = agent.act(observation)
             observation, reward, *_ = env.step(action)
             agent.observe(action, reward)
             tick(1)
-        pulls[index] = env.pull_counts.episode
+        sheet.pulls[index], sheet.sums[index] = env.pull_counts.episode, sums
 
 
-def _arguments(instance: Instance, machine: Machine, rng: Any, checkpoints: Ints, pulls: Ints) -> tuple[Any, ...]:
-    """Compiled code draws uniform luck itself, a little at a time. Normal luck comes from NumPy."""
-    source, limits, stream = instance.reward_source(), instance.reward_range.T.copy(), stream_of(rng.bit_generator)
-    luck = np.empty((_LUCK_IN_CACHE // source.width, source.width))
-    return *machine[1:], source.payout, limits, checkpoints, pulls, padded(stream), source.mixing is None, luck, 0
+def _program(instance: Instance, machine: Machine, rng: Any, checkpoints: Ints, pulls: Ints) -> tuple[Any, ...]:
+    """What `machine_code` takes. Compiled code draws uniform luck itself, a little at a time; NumPy draws the rest."""
+    (select, update, record, lull, look), source = machine.rule, instance.reward_source()
+    luck, common = np.empty((_LUCK_IN_CACHE // source.width, source.width)), (*machine[1:], source.payout)
+    if isinstance(instance, ContextualInstance):
+        examples = np.zeros((0, 0)), np.zeros(0), np.zeros(0, np.int64), luck
+        return contextual_player, (select, update, record, look), *common, instance.features, *examples
+    limits, stream = instance.reward_range.T.copy(), padded(stream_of(rng.bit_generator))
+    own = limits, checkpoints, pulls, stream, source.mixing is None, luck, 0
+    return block_player, (select, update, record, lull), *common, *own
 
 
 def needs_compiling(instance: Instance, agent: BanditAgent) -> bool:
-    machine, nothing = agent.machine(), np.zeros(0, np.int64)
-    return not is_at_hand(
-        block_player, machine.rule, *_arguments(instance, machine, environment_rng(0), nothing, nothing)
-    )
+    nothing = np.zeros(0, np.int64)
+    return not is_at_hand(*_program(instance, agent.machine(), environment_rng(0), nothing, nothing))
 
 
-def _compiled_loop(
-    instance: Instance, machine: Machine, seed: int, checkpoints: Ints, pulls: Ints, tick: Tick
-) -> Tally:
+class _Pace:
+    """Blocks start short enough for the slowest rule and grow while they are quick, so Ctrl-C is never late."""
+
+    def __init__(self, work_per_round: int, longest: int, tick: Tick) -> None:
+        self._block, self._longest, self._tick = min(max(2**24 // work_per_round, 1), longest), longest, tick
+
+    def blocks(self, remaining: int) -> Iterator[int]:
+        while remaining:
+            rounds, started = min(self._block, remaining), time.perf_counter()
+            yield rounds
+            remaining -= rounds
+            self._tick(rounds)
+            if time.perf_counter() - started >= _SECONDS_PER_BLOCK:
+                self._block = max(self._block // 2, 1)
+            elif rounds == self._block:
+                self._block = min(4 * self._block, self._longest)
+
+
+def _compiled_loop(instance: Instance, machine: Machine, seed: int, sheet: Sheet, tick: Tick) -> None:
     source, rng = instance.reward_source(), environment_rng(seed)
-    *arguments, draws_itself, luck, _ = example = _arguments(instance, machine, rng, checkpoints, pulls)
-    play_block = machine_code(block_player, machine.rule, *example, frees_gil=True)
-    longest, remaining = _LUCK_PER_BLOCK // source.width, int(checkpoints[-1])
-    # Blocks start short enough for the slowest rule and grow while they are quick, so Ctrl-C is never late.
-    block = min(max(2**24 // (instance.means.size * instance.n_arms), 1), longest)
-    while remaining:
-        rounds, started = min(block, remaining), time.perf_counter()
+    _, _, *arguments, draws_itself, luck, _ = program = _program(instance, machine, rng, sheet.checkpoints, sheet.pulls)
+    play_block = machine_code(*program, frees_gil=True)
+    pace = _Pace(instance.means.size * instance.n_arms, _LUCK_PER_BLOCK // source.width, tick)
+    for rounds in pace.blocks(int(sheet.checkpoints[-1])):
         play_block(*arguments, draws_itself, luck if draws_itself else source.luck(rng, rounds), rounds)
-        remaining -= rounds
-        tick(rounds)
-        quick = time.perf_counter() - started < _SECONDS_PER_BLOCK
-        block = min(4 * block, longest) if quick else max(block // 2, 1)
-    return machine.tally
+
+
+def _contextual_loop(instance: ContextualInstance, machine: Machine, seed: int, sheet: Sheet, tick: Tick) -> None:
+    source, rng, sums = instance.reward_source(), environment_rng(seed), padded(np.zeros(sheet.sums.shape[1]))
+    _, _, *arguments, _, _, _, _ = program = _program(instance, machine, rng, sheet.checkpoints, sheet.pulls)
+    play_block, contexts = machine_code(*program, frees_gil=True), context_rng(rng)
+    work = instance.n_arms * (instance.n_arms * instance.n_objectives + instance.n_features**3)
+    pace = _Pace(work, max(_LUCK_PER_BLOCK // 16 // source.width, 1), tick)
+    for index, stretch in enumerate(np.diff(sheet.checkpoints, prepend=0).tolist()):
+        for rounds in pace.blocks(stretch):
+            drawn = draw_contexts(contexts, instance.n_contexts, rounds), source.luck(rng, rounds)
+            play_block(*arguments, sheet.measures, sums, *drawn)
+        sheet.pulls[index], sheet.sums[index] = machine.tally.counts, sums

@@ -3,20 +3,21 @@
 import contextlib
 import inspect
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Container
 from typing import Any
 
-import numpy as np
-
 from lexmab_gym.agents.kit.bases.agent import PRIORS, Agent, priors_among
+from lexmab_gym.agents.kit.bases.bandit import BanditAgent
+from lexmab_gym.agents.kit.bases.contextual import ContextualAgent
+from lexmab_gym.agents.kit.bases.deep import StableBaselinesAgent
 from lexmab_gym.agents.kit.names import agent_class, name_of
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import Floats, InputError, Ints
-from lexmab_gym.instances import priority
+from lexmab_gym.common.checks import InputError
+from lexmab_gym.instances.contexts.instance import ContextualInstance, needing_contexts
 from lexmab_gym.instances.instance import Instance, as_instance
+from lexmab_gym.running.defaults import DEFAULTS, IN_CONTEXTS
 
 _TOLD = "_lexmab_parameters"
-_NEAR = 0.1  # As a share of the noise scale: what counts as close where the instance has no gap to go by.
 
 
 def make_agent(name: str | type, env_or_instance: Any, *, seed: int | None = None, **parameters: Any) -> Any:
@@ -43,7 +44,6 @@ def build_agent(
 ) -> tuple[Any, dict[str, Any]]:
     """The agent, and all of its parameters."""
     cls = find_class(name)
-    ours = issubclass(cls, Agent)
     signature = inspect.signature(cls)
     declared = {
         p.name: p for p in list(signature.parameters.values())[2:] if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
@@ -51,11 +51,7 @@ def build_agent(
     if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
         checks.known_keywords(given, declared)
 
-    parameters = dict(given)
-    for key, parameter in declared.items():
-        is_filled = key not in getattr(cls, "never_filled_in", ()) if ours else parameter.default is parameter.empty
-        if key not in given and key in _DEFAULTS and is_filled:
-            parameters[key] = _DEFAULTS[key](instance, getattr(cls, "least_default_noise", 0) if ours else 0)
+    parameters = given | _from_the_truth(cls, {key: p for key, p in declared.items() if key not in given}, instance)
     if "horizon" in declared and "horizon" not in given and declared["horizon"].default is inspect.Parameter.empty:
         if horizon is None:
             raise InputError(
@@ -69,11 +65,38 @@ def build_agent(
         raise InputError(f"Cannot call {cls.__name__}(n_arms, n_objectives, **parameters): {error}.") from None
     agent = cls(*call.args, **call.kwargs)
     call.apply_defaults()
-    as_called = {key: call.arguments[key] for key in declared if key != "seed"} | parameters
+    # Result folders know a blind deep agent by parameters that have no feature_range.
+    unsaid = ("seed", "feature_range") if isinstance(agent, StableBaselinesAgent) else ("seed",)
+    as_called = checks.plain({key: call.arguments[key] for key in declared if key not in unsaid} | parameters)
     if name_of(cls) is None:
         with contextlib.suppress(AttributeError):  # It has slots.
-            object.__setattr__(agent, _TOLD, checks.plain(as_called))
-    return agent, checks.plain(as_called) | (agent.parameters if ours else {})
+            object.__setattr__(agent, _TOLD, as_called)
+    return agent, as_called | (agent.parameters if isinstance(agent, Agent) else {})
+
+
+def _from_the_truth(cls: type, lacking: dict[str, inspect.Parameter], instance: Instance) -> dict[str, Any]:
+    ours = issubclass(cls, Agent)
+    wanted = [
+        key
+        for key, parameter in lacking.items()
+        if (key not in getattr(cls, "never_filled_in", ()) if ours else parameter.default is parameter.empty)
+    ]
+    if issubclass(cls, ContextualAgent) or "n_features" in wanted:
+        needing_contexts(instance, cls.__name__)
+    least_noise, own = getattr(cls, "least_default_noise", 0) if ours else 0, _by_context(cls, instance)
+    return {
+        key: IN_CONTEXTS[key](instance, least_noise) if key in own else DEFAULTS[key](instance.average, least_noise)
+        for key in wanted
+        if key in own or key in DEFAULTS
+    }
+
+
+def _by_context(cls: type, instance: Instance) -> Container[str]:
+    """The parameters that are not filled in from the average over contexts."""
+    is_blind = issubclass(cls, BanditAgent) and not issubclass(cls, ContextualAgent)
+    if is_blind or not isinstance(instance, ContextualInstance):
+        return ()
+    return ("feature_range",) if issubclass(cls, StableBaselinesAgent) else IN_CONTEXTS
 
 
 def parameters_of(agent: Any) -> dict[str, Any]:
@@ -100,71 +123,3 @@ def find_class(name: str | type) -> type:
     if not isinstance(found, type):
         raise InputError(f"{name!r} is not a class. Write your agent as package.module:Class.")
     return found
-
-
-def _units(instance: Instance) -> Floats:
-    """A typical size for each objective: its noise or, without any, the spread of its means."""
-    spread = np.ptp(instance.means, axis=0)
-    return np.where(instance.noise_scale > 0, instance.noise_scale, np.where(spread > 0, spread, 1))
-
-
-def _noise_scale(instance: Instance, least: float) -> Floats:
-    return np.maximum(np.where(instance.noise_scale > 0, instance.noise_scale, _units(instance) / 1000), least)
-
-
-def equal_weights(instance: Instance) -> Floats:
-    """Equal once each objective is measured in its own noise, so that dollars do not drown out rates."""
-    units = _units(instance)
-    return np.asarray(units.min() / units)
-
-
-def _dropped_at(instance: Instance) -> Ints:
-    return np.array([instance.n_objectives if i is None else i for i in instance.dropped_at])
-
-
-def _thresholds(instance: Instance) -> Floats:
-    """Halfway between the optimal arm and the best arm that drops out on each objective."""
-    thresholds = instance.optimal_means - _NEAR * _units(instance)
-    dropped_at = _dropped_at(instance)
-    for i in set(instance.dropped_at) - {None}:
-        thresholds[i] = (instance.optimal_means[i] + instance.means[dropped_at == i, i].max()) / 2
-    return thresholds
-
-
-def _tie_counts(instance: Instance) -> Ints:
-    return np.asarray((_dropped_at(instance)[:, None] > np.arange(instance.n_objectives)).sum(axis=0))
-
-
-def _tolerance(instance: Instance) -> Floats:
-    """The instance's own. Where that is 0 and arms tie, half the smallest gap: no sample can show a tie."""
-    tolerance, gaps = instance.tolerance.copy(), instance.gaps()
-    for i, tied in enumerate(_tie_counts(instance)[:-1]):
-        if tolerance[i] == 0 and tied > 1:
-            dropped = gaps[gaps[:, i] > 0, i]
-            tolerance[i] = dropped.min() / 2 if len(dropped) else _NEAR * _units(instance)[i]
-    return np.array([float(f"{value:.12g}") for value in tolerance])  # 0.05, not 0.04999999999999999.
-
-
-def _trade_off(instance: Instance, least_noise: float) -> float:
-    """The smallest bound that holds in the strict order, with gaps measured in noise scales."""
-    best = priority.rank(instance.means, np.zeros(instance.n_objectives)).best
-    gaps = priority.shortfall(instance.means[best], instance.means) / _noise_scale(instance, least_noise)
-    earlier_loss, gain = np.maximum.accumulate(gaps, axis=1)[:, :-1], -gaps[:, 1:]
-    gains = (gain > 0) & (earlier_loss > 0)
-    return float(f"{(gain[gains] / earlier_loss[gains]).max(initial=0):.12g}")
-
-
-_DEFAULTS: dict[str, Callable[[Instance, float], Any]] = {
-    "noise_scale": _noise_scale,
-    "reward_range": lambda instance, _: instance.reward_range if np.isfinite(instance.reward_range).all() else None,
-    "correlation": lambda instance, _: instance.correlation,
-    "weights": lambda instance, _: equal_weights(instance),
-    "epsilon": lambda instance, least: _NEAR * _noise_scale(instance, least),
-    "delta": lambda instance, _: 0.1,
-    "optimal_means": lambda instance, _: instance.optimal_means,
-    "thresholds": lambda instance, _: _thresholds(instance),
-    "tolerance": lambda instance, _: _tolerance(instance),
-    "tie_counts": lambda instance, _: _tie_counts(instance),
-    "trade_off": _trade_off,
-}
-"""For each parameter's name, its value from the instance and the least noise scale that the agent takes."""

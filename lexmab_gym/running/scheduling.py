@@ -117,7 +117,8 @@ def _batches(jobs: dict[int, Job], compiled: bool, workers: int) -> dict[int, Ba
     queues = []
     for index, job in jobs.items():
         if compiled:
-            largest = _WORK_PER_BATCH // (int(job.checkpoints[-1]) * job.instance.means.size)
+            size = job.instance.n_arms * job.instance.n_objectives * (1 + getattr(job.instance, "n_features", 0))
+            largest = _WORK_PER_BATCH // (int(job.checkpoints[-1]) * size)
         else:  # It may be very slow, so each run is kept as soon as it ends.
             largest = len(job.runs) // 1000
         parts = _tapering(len(job.runs), largest, workers)

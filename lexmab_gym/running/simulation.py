@@ -10,6 +10,7 @@ from lexmab_gym.agents.kit.bases.informed import PriorWarning, complaint
 from lexmab_gym.agents.kit.names import name_of
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError, Ints
+from lexmab_gym.instances.contexts.measures import Totals, n_measures
 from lexmab_gym.instances.instance import Instance, as_instance
 from lexmab_gym.results.result import MAX_RUNS, PULL_COUNTS, Result, run_seeds
 from lexmab_gym.running.engine import check_agent
@@ -81,6 +82,7 @@ def simulate_all(
             runs=np.arange(runs),
             seeds=seeds,
             pull_history=np.zeros((runs, len(checkpoints), instance.n_arms), np.int64),
+            totals=_blank_totals(instance, priors_of(agent), (runs, len(checkpoints))),
         )
         for instance, agent in pairs
     ]
@@ -90,12 +92,26 @@ def simulate_all(
         if finished.error is not None:
             raise finished.error
         results[finished.job_index].pull_history[finished.runs] = finished.pulls
+        if (totals := results[finished.job_index].totals) is not None:
+            totals.sums[finished.runs] = finished.sums
         doubted_runs[finished.job_index] += int(finished.prior_ruled_out.sum())
 
-    run_jobs([Job(*pair, checkpoints, np.arange(runs), seeds) for pair in pairs], jobs, keep, show_after)
+    bars = [result.totals and result.totals.thresholds for result in results]
+    work = [Job(*pair, checkpoints, np.arange(runs), seeds, bar) for pair, bar in zip(pairs, bars, strict=True)]
+    run_jobs(work, jobs, keep, show_after)
     for result, count in zip(results, doubted_runs, strict=True):
         warn_of_wrong_prior(result, count)
     return results
+
+
+def _blank_totals(instance: Instance, priors: dict[str, Any], shape: tuple[int, int]) -> Totals | None:
+    """Satisficing regret is added up for the agent's own thresholds, if it has one for every objective."""
+    try:
+        thresholds = checks.per_objective("thresholds", priors.get("thresholds"), instance.n_objectives).tolist()
+    except InputError:
+        thresholds = None
+    width = n_measures(instance, thresholds)
+    return Totals(np.zeros((*shape, width)), thresholds) if width else None
 
 
 def warn_of_wrong_prior(result: Result, doubted_runs: int) -> None:

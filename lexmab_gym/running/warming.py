@@ -11,11 +11,12 @@ import joblib
 import numpy as np
 
 from lexmab_gym.agents.kit.names import name_of
+from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import Instance
-from lexmab_gym.running.engine import needs_compiling, play
-from lexmab_gym.running.factory import make_agent
+from lexmab_gym.running.engine import needs_compiling
+from lexmab_gym.running.factory import build_agent
 from lexmab_gym.running.progress import progress_bar
-from lexmab_gym.running.worker import Job
+from lexmab_gym.running.worker import Batch, Job, play_batch
 
 _AGENTS_PER_PROCESS = 3
 _LONGEST_FIRST = ("lex-imed", "lex-thompson")
@@ -23,12 +24,12 @@ _HELPER = "import sys; sys.path[:] = sys.argv[1:]; from lexmab_gym.running.warmi
 
 
 def warm_up(jobs: Sequence[Job], workers: int, show_after: float | None) -> None:
-    ours = {name: job for job in jobs if (name := name_of(type(job.agent)))}
+    ours = {f"{name} {_example(job.instance)}": job for job in jobs if (name := name_of(type(job.agent)))}
     if len(ours) < 2:
         return
     cold = sorted(
         (name for name, job in ours.items() if needs_compiling(job.instance, job.agent)),
-        key=_LONGEST_FIRST.__contains__,
+        key=lambda task: task.startswith(_LONGEST_FIRST),
     )
     waiting, done = collections.deque(cold), list[str]()
     helpers = min(joblib.cpu_count() if workers < 0 else workers, len(cold) // _AGENTS_PER_PROCESS) - 1
@@ -56,9 +57,16 @@ def _work_off(take: Callable[[], str], compile_one: Callable[[str], object], don
         done.append(name)
 
 
-def _compile(name: str) -> None:
-    instance, one = Instance.named("setting-1"), np.ones(1, np.int64)
-    play(instance, make_agent(name, instance), one.repeat(2), one, np.zeros((1, 3), np.int64), lambda _: None)
+def _example(instance: Instance) -> str:
+    return "contextual-linear" if isinstance(instance, ContextualInstance) else "setting-1"
+
+
+def _compile(task: str) -> None:
+    """`task` names an agent and a built-in."""
+    name, example = task.split()
+    instance, one = Instance.named(example), np.ones(1, np.int64)
+    job = Job(instance, build_agent(name, instance, 0, {}, horizon=1)[0], one, one, np.ones((1, 2), np.int64))
+    play_batch(Batch(0, job, cell=1), np.zeros(2, np.int64))
 
 
 def _direct_helper(waiting: collections.deque[str], done: list[str]) -> None:

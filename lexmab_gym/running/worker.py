@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lexmab_gym.common.checks import Bools, Ints
+from lexmab_gym.common.checks import Bools, Floats, Ints
+from lexmab_gym.instances.contexts.measures import measures
 from lexmab_gym.instances.instance import Instance
-from lexmab_gym.running.engine import play
+from lexmab_gym.running.engine import Sheet, play
 
 STOP = 0
 """The cell of the board that asks workers to stop. Each of the others counts a batch's rounds."""
@@ -25,6 +26,8 @@ class Job(NamedTuple):
     runs: Ints
     seeds: Ints
     """A row for each of `runs`."""
+    thresholds: list[float] | None = None
+    """With contexts, those for which to add up satisficing regret."""
 
 
 class Batch(NamedTuple):
@@ -46,6 +49,7 @@ class Finished(NamedTuple):
     seeds: Ints
     pulls: Ints
     prior_ruled_out: Bools
+    sums: Floats
     error: Exception | None
 
 
@@ -68,22 +72,31 @@ def play_batch(batch: Batch, board: Ints | str) -> Finished:
         cells[cell] += rounds
 
     pulls = np.zeros((len(job.runs), len(job.checkpoints), job.instance.n_arms), np.int64)
+    table = measures(job.instance, job.thresholds)
+    sums = np.zeros((*pulls.shape[:2], table.shape[1]))
     doubted: list[bool] = []
     error = None
     try:
-        for seeds, counts in zip(job.seeds, pulls, strict=True):
-            doubted.append(play(job.instance, job.agent, seeds, job.checkpoints, counts, tick))
+        for seeds, counts, own in zip(job.seeds, pulls, sums, strict=True):
+            doubted.append(play(job.instance, job.agent, seeds, Sheet(job.checkpoints, counts, table, own), tick))
     except (Exception, SystemExit) as raised:
         error = _portable(raised, f"In run {job.runs[len(doubted)]}:\n{traceback.format_exc()}")
     done = len(doubted)
     return Finished(
-        batch.job_index, cell, job.runs[:done], job.seeds[:done], pulls[:done], np.array(doubted, bool), error
+        batch.job_index,
+        cell,
+        job.runs[:done],
+        job.seeds[:done],
+        pulls[:done],
+        np.array(doubted, bool),
+        sums[:done],
+        error,
     )
 
 
 def failed(batch: Batch, error: Exception) -> Finished:
     nothing = batch.job.runs[:0]
-    return Finished(batch.job_index, batch.cell, nothing, nothing, nothing, nothing > 0, error)
+    return Finished(batch.job_index, batch.cell, nothing, nothing, nothing, nothing > 0, np.zeros(0), error)
 
 
 def _portable(raised: BaseException, origin: str) -> Exception:

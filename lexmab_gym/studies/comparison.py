@@ -102,12 +102,12 @@ class Comparison:
             for entry, wanted, own in zip(entries, self._wanted.agents, self._entrants, strict=True):
                 done = stored_runs(folder, manifest, entry, remove_damaged=True).runs
                 missing = np.setdiff1d(np.arange(self._runs), done)
-                jobs.append(
-                    Job(self._wanted.instances[wanted.instance], own.agent, checkpoints, missing, seeds[missing])
-                )
+                instance, thresholds = self._wanted.instances[wanted.instance], manifest.thresholds[entry.instance]
+                jobs.append(Job(instance, own.agent, checkpoints, missing, seeds[missing], thresholds))
                 if own.code:
                     manifest.note_code(entry, own.code, has_runs=bool(len(done)), adds_runs=bool(len(missing)))
-            manifest.write(folder)
+            if manifest.code:
+                manifest.write(folder)
             if changed := list(dict.fromkeys(entry.name for entry in entries if manifest.has_changed_code(entry))):
                 checks.warn(
                     f"Some stored runs of {listed(changed)} were made by other code. They are kept, and marked in "
@@ -117,7 +117,7 @@ class Comparison:
 
             def keep(finished: Finished) -> None:
                 if len(finished.runs):
-                    piece = Runs(finished.runs, finished.seeds, finished.pulls, finished.prior_ruled_out)
+                    piece = Runs._make(getattr(finished, field) for field in Runs._fields)
                     write_piece(folder / PULLS / entries[finished.job_index].id, piece)
                 if isinstance(finished.error, MemoryError) and is_compiled(jobs[finished.job_index].agent):
                     raise finished.error  # No fault of this agent's.

@@ -14,8 +14,9 @@ from lexmab_gym.agents.kit.names import AGENTS, agent_class, name_of
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.specs import keywords_in
+from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import Instance
-from lexmab_gym.running.factory import equal_weights
+from lexmab_gym.running.defaults import equal_weights
 from lexmab_gym.views.tables import assignments
 
 _USERS_CLASS = re.compile(r"([\w.]+:[\w.]+)(?::(.*))?", re.DOTALL)
@@ -92,11 +93,14 @@ def _with_thresholds(spec: AgentSpec, thresholds: list[float]) -> AgentSpec:
 
 def default_agents(instance: Instance) -> list[AgentSpec]:
     """A log gets none of the paper's three, whose radii assume noise of scale 1 or more."""
-    names = [] if instance.noise == "replay" else ["om-lex", "nom-lex", "pf-lex"]
-    names += ["kl-om-lex", "kl-nom-lex", "lex-imed", "lex-thompson"]
-    equal = equal_weights(instance)
+    equal = equal_weights(instance.average)
     shaped = equal * 0.1 ** np.arange(instance.n_objectives)
     weightings = dict.fromkeys(",".join(f"{w:.3g}" for w in weights / weights[0]) for weights in (equal, shaped))
+    if isinstance(instance, ContextualInstance):
+        baselines = [f"ridge-ucb:weights=[{weights}]" for weights in weightings]
+        return [parse_agent(name) for name in ["lex-ridge", "mtlo", *baselines, "lex-imed", "random"]]
+    names = [] if instance.noise == "replay" else ["om-lex", "nom-lex", "pf-lex"]
+    names += ["kl-om-lex", "kl-nom-lex", "lex-imed", "lex-thompson"]
     names += [f"linear-ucb:weights=[{weights}]" for weights in weightings]
     names.append(names[-1].replace("ucb", "thompson"))
     if instance.noise == "bernoulli":  # Elsewhere there is no natural reference point.

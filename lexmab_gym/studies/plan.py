@@ -9,10 +9,12 @@ from typing import Any
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.specs import keywords_in
+from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import REGRET_KINDS, Instance
 
 _GENERATORS: dict[str, tuple[Callable[..., Instance], str]] = {
     "random": (Instance.random, "n_arms=10,n_objectives=2,gap=0.1,ties=3"),
+    "linear": (ContextualInstance.linear, "n_arms=5,n_objectives=2,n_features=5,tolerance=[0.1,0]"),
 }
 
 

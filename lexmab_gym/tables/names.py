@@ -58,3 +58,15 @@ def locate(header: Sequence[str], name: str) -> int:
         where = " and ".join(str(place + 1) for place in places)
         raise InputError(f"Columns {where} are each called {name!r}. Rename all but one.")
     return places[0]
+
+
+def matches(title: str, pattern: str) -> bool:
+    """Only * is special, as titles often hold brackets and question marks."""
+    return bool(re.fullmatch(".*".join(map(re.escape, folded(pattern).split("*"))), folded(title), re.DOTALL))
+
+
+def titles_for(header: Sequence[str], pattern: str) -> list[str]:
+    """A column's own name comes first."""
+    if places_of(header, pattern):
+        return [header[locate(header, pattern)]]
+    return [title for title in header if title.strip() and matches(title, pattern)]

@@ -77,6 +77,12 @@ def is_unit(text: str) -> bool:
     return is_known(text) or bool(re.fullmatch(rf"[%{CURRENCIES}]|USD|EUR|GBP|JPY|CHF|INR|CNY|CAD|AUD", text))
 
 
+def factor(unit: str, wanted: str) -> float | None:
+    """What turns an amount in one unit into the other, if anything does."""
+    given, target = (_known(each) or _Unit(each, each, 1) for each in (unit, wanted))
+    return given.size / target.size if given.kind == target.kind else None
+
+
 def might_be_unit(text: str) -> bool:
     return is_unit(text) or bool(re.fullmatch(r"(?i)[kmcµμu]?(g|m|l|w|wh|j|hz|bps)|lbs?|oz|ft|mi|°?[cf]|\w+/\w+", text))
 

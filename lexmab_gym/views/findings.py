@@ -6,22 +6,27 @@ import numpy as np
 
 from lexmab_gym.common.checks import Floats
 from lexmab_gym.common.text import listed
+from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import Instance
 from lexmab_gym.results.ruling import Ruling
 from lexmab_gym.views.verdicts import sentence
 
 
 def findings(instance: Instance, ruling: Ruling | None) -> list[str]:
-    optimal = listed([instance.arm_names[arm] for arm in instance.optimal_arms], "; ")
-    notes = [f"Optimal: {optimal}."]
+    optimal = listed([instance.arm_names[arm] for arm in instance.average.optimal_arms], "; ")
+    notes, has_contexts = [f"Optimal: {optimal}."], isinstance(instance, ContextualInstance)
+    if isinstance(instance, ContextualInstance):
+        notes = [f"The best single arm: {optimal}.", f"Features: {listed(instance.feature_names, most=8)}."]
     if instance.tolerance.any():
         notes.append(f"Tolerance: {', '.join(f'{value:g}' for value in instance.tolerance)}.")
-    is_decided_at_once = instance.dropped_at.count(0) == instance.n_arms - 1 > 0
+    is_decided_at_once = instance.n_arms > 1 and bool(((instance.gaps()[..., 0] == 0).sum(axis=-1) == 1).all())
     spans = np.ptp(instance.reward_range, axis=1)
     notes += of_the_order(instance.objective_names, instance.tolerance, spans, is_decided_at_once)
     if ruling is not None:
         return [*notes, *ruling.notes, f"The verdict on the data: {sentence(ruling)}"]
-    if instance.origin.log is not None:
+    if instance.origin.log is not None and has_contexts:
+        notes.append("Replay meets the same cases again, so agents do somewhat better here than on new ones.")
+    elif instance.origin.log is not None:
         notes.append("The folder has no verdict on how sure this is. Repeat its command to add one.")
     return notes
 

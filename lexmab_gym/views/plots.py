@@ -48,10 +48,10 @@ def regret_figure(board: Scoreboard, columns: int = 3, *, logarithmic: bool = Tr
 
 
 def pulls_figure(board: Scoreboard, columns: int = 3) -> Figure:
-    """Each agent's share of pulls by arm. Optimal arms are green, and rarely pulled arms share one colour."""
+    """Each agent's share of pulls by arm. Always optimal arms are green, and rarely pulled ones share a colour."""
     instance = board.instance
     shares = np.array([result.pulls.mean(axis=0) / result.horizon for result in board.results])
-    optimal = np.isin(np.arange(instance.n_arms), instance.optimal_arms)
+    optimal = instance.gaps().reshape(-1, instance.n_arms, instance.n_objectives).max(axis=(0, 2)) == 0
     order = np.lexsort((-shares.max(axis=0), ~optimal))
     greens = iter(["#009E73", "#5FC4A8", "#00694D"] * _ARMS_NAMED)
     others = iter(["#E69F00", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#F0E442", "#882255", "#8C564B"])

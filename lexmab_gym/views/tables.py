@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lexmab_gym.common.text import Table, figure, for_spreadsheet, objective_label
+from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import REGRET_KINDS, Instance
 from lexmab_gym.instances.logs.summary import LogSummary
 from lexmab_gym.results.scoreboard import Scoreboard
@@ -30,24 +31,29 @@ def assignments(parameters: dict[str, Any]) -> str:
 
 
 def _short(value: Any) -> str:
+    if isinstance(value, list) and len(value) > 8 and isinstance(value[0], list):
+        return f"[{len(value):,} rows]"
     if isinstance(value, list):
         return f"[{', '.join(map(_short, value))}]"
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def regret_table(board: Scoreboard) -> Table:
-    rows = []
+    """With contexts it also has mean outcomes, to set beside each single arm's."""
+    rows, instance = [], board.instance
+    outcomes = [f"mean {name}" for name in instance.objective_names if isinstance(instance, ContextualInstance)]
     for result in board.results:
         mean, _, margin = estimate(board.regret(result)[:, -1])
-        told = assignments(result.priors) or "nothing"
-        rows.append([result.agent, *map(with_margin, mean, margin), f"{result.optimal_share:.1%}", told])
-    header = ["agent", *board.instance.objective_names, "optimal pulls", "told beforehand"]
+        achieved = [precise(value, 4) for value in instance.flipped(result.mean_rewards.mean(axis=0)) + 0.0]
+        figures = [*map(with_margin, mean, margin), *achieved[: len(outcomes)], f"{result.optimal_share:.1%}"]
+        rows.append([result.agent, *figures, assignments(result.priors) or "nothing"])
+    header = ["agent", *instance.objective_names, *outcomes, "optimal pulls", "told beforehand"]
     return Table(header, rows, numeric=range(1, len(header) - 1))
 
 
 def ranking_table(board: Scoreboard) -> Table:
     """The regret table, best first, with each agent's rank and those it cannot be told apart from."""
-    table, places = regret_table(board), standings(board.results, board.gaps)
+    table, places = regret_table(board), standings(board)
     rows = []
     for row, (rank, tied_with) in sorted(zip(table.rows, places, strict=True), key=lambda pair: pair[1].rank):
         shared = sum(place.rank == rank for place in places) > 1
@@ -64,8 +70,8 @@ def told_table(board: Scoreboard) -> Table:
     return Table(["agent", "told beforehand", "other parameters"], rows)
 
 
-def precise(mean: float) -> str:
-    return f"{mean:,.0f}" if 1e5 <= abs(mean) < 1e15 else f"{mean:,.5g}"
+def precise(mean: float, digits: int = 5) -> str:
+    return f"{mean:,.0f}" if 10**digits - 0.5 <= abs(mean) < 1e15 else f"{mean:,.{digits}g}"
 
 
 def _sample_size(log: LogSummary | None, arm: int, i: int) -> str:
@@ -77,10 +83,10 @@ def _sample_size(log: LogSummary | None, arm: int, i: int) -> str:
 
 def instance_table(instance: Instance, most_arms: int = 50) -> Table:
     """Means in the user's own units. Of very many arms, those that drop out last."""
-    log, names = instance.origin.log, instance.objective_names
-    means = instance.flipped(instance.means) + 0.0
-    stage = [len(names) if i is None else i for i in instance.dropped_at]
-    shown = np.sort(np.lexsort((instance.gaps().sum(axis=1), np.negative(stage)))[:most_arms])
+    log, names, average = instance.origin.log, instance.objective_names, instance.average
+    means = instance.flipped(average.means) + 0.0
+    stage = [len(names) if i is None else i for i in average.dropped_at]
+    shown = np.sort(np.lexsort((average.gaps().sum(axis=1), np.negative(stage)))[:most_arms])
     rows = [
         [
             instance.arm_names[arm],
@@ -92,8 +98,13 @@ def instance_table(instance: Instance, most_arms: int = 50) -> Table:
     ]
     labels = map(objective_label, names, instance.origin.minimized, instance.origin.units or [""] * len(names))
     header = ["arm", *(["rows"] if log else []), *labels, "verdict"]
+    if isinstance(instance, ContextualInstance):
+        for row, share in zip(rows, instance.is_optimal.mean(axis=0)[shown], strict=True):
+            row[-1] = f"optimal in {share:.1%} of contexts"
+        best = instance.flipped(instance.optimal_means.mean(axis=0)) + 0.0
+        rows.append(["the best for each context", *[""] * bool(log), *map(precise, best), ""])
     if instance.n_arms > most_arms:
-        rows.append([f"and {instance.n_arms - most_arms:,} more", *[""] * (len(header) - 1)])
+        rows.insert(most_arms, [f"and {instance.n_arms - most_arms:,} more", *[""] * (len(header) - 1)])
     return Table(header, rows, numeric=range(1, len(header) - 1))
 
 

@@ -22,9 +22,8 @@ rows = st.lists(plain, min_size=3, max_size=3) | st.lists(plain | awkward, max_s
 
 
 def read(path, block, split):
-    one_by_one = mock.patch(
-        "lexmab_gym.tables.formats.records._RECORDS_AT_A_TIME", 1
-    )  # Of two faults, the first is named.
+    # Of two faults, the first is named.
+    one_by_one = mock.patch("lexmab_gym.tables.formats.records._RECORDS_AT_A_TIME", 1)
     in_blocks = mock.patch.multiple(delimited, _BLOCK=block, split_regular=split)
     with one_by_one, in_blocks, warnings.catch_warnings(record=True, action="always") as doubts:
         try:

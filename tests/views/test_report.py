@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from lexmab_gym import make_agent, simulate
+from lexmab_gym.results.scoreboard import Scoreboard
 from lexmab_gym.results.statistics import standings
 
 HOSTILE = ["<script>alert(1)</script>", "[bold]x[/red]", "=1+1", "$\\frac{a$", "_a|b & 50% #1", "日本語\x1b[2J"]
@@ -104,7 +105,7 @@ def ranks(*mistakes):
         dataclasses.replace(base, pull_history=np.stack([10_000 - first - second, second, first], axis=-1)[:, None])
         for first, second in mistakes
     ]
-    return standings(results, base.instance.gaps())
+    return standings(Scoreboard(base.instance, results))
 
 
 def test_ranking_is_lexicographic_paired_and_honest_about_ties():

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Ints
 
-PRIORS = ("optimal_means", "thresholds", "tolerance", "tie_counts", "trade_off")
+PRIORS = ("optimal_means", "thresholds", "tolerance", "tie_counts", "trade_off", "norm_bound")
 """The parameters that tell an agent something about the true means."""
 
 
@@ -37,7 +37,7 @@ class Agent(ABC):
 
     @abstractmethod
     def act(self, observation: object = None) -> int:
-        """Choose an arm. A bandit has nothing to observe, so `observation` is ignored."""
+        """Choose an arm. An agent without contexts ignores `observation`."""
 
     @abstractmethod
     def observe(self, action: int, reward: ArrayLike) -> None:
@@ -66,8 +66,11 @@ class Agent(ABC):
     ) -> tuple[Ints, Any]:
         """Stable-Baselines3's interface: `recommend` if deterministic, else `act`, once per observation."""
         actions = np.empty(np.shape(observation)[:-1], np.int64)
-        actions.flat[:] = self.recommend() if deterministic else [self._sample() for _ in range(actions.size)]
+        actions.flat[:] = self._actions(observation, actions.size, deterministic)
         return actions, state
+
+    def _actions(self, observation: Any, count: int, deterministic: bool) -> list[int]:
+        return [self.recommend()] * count if deterministic else [self._sample() for _ in range(count)]
 
     def _sample(self) -> int:
         """An arm from the current policy, for which no reward will follow."""

@@ -43,7 +43,9 @@ class _Fixed:
 
 
 class BanditAgent(Agent):
-    """A subclass sets `_rule`, and builds the rule's state in `_new_state`."""
+    """An agent that runs in compiled code."""
+
+    # A subclass sets `_rule`, and builds the rule's state in `_new_state`.
 
     n_arms = cast(int, _Fixed())
     n_objectives = cast(int, _Fixed())
@@ -112,7 +114,8 @@ class BanditAgent(Agent):
                     "worst reward, or build the agent without that arm."
                 )
 
-    def observe(self, action: int, reward: ArrayLike) -> None:
+    def observe(self, action: int, reward: ArrayLike, observation: object = None) -> None:
+        """Learn from the reward vector of one pull, however late. An agent without contexts ignores `observation`."""
         arms, rewards, vector = self._one_row
         arms[0] = checks.arm_index(action, self.n_arms)
         if type(reward) is np.ndarray and reward.dtype is _FLOAT64 and reward.shape == vector.shape:
@@ -121,8 +124,11 @@ class BanditAgent(Agent):
             vector[...] = checks.per_objective("reward", reward, self.n_objectives, broadcast=False)
         self._learn(arms, rewards)
 
-    def observe_batch(self, actions: ArrayLike, rewards: ArrayLike) -> None:
+    def observe_batch(self, actions: ArrayLike, rewards: ArrayLike, observations: ArrayLike | None = None) -> None:
         """Learn from many pulls, as `observe` would one by one. One bad row refuses them all."""
+        self._learn(*self._checked_batch(actions, rewards))
+
+    def _checked_batch(self, actions: ArrayLike, rewards: ArrayLike) -> tuple[Ints, Floats]:
         arms = np.array(checks.arm_indices(actions, self.n_arms))
         table = checks.numbers("rewards", rewards)
         if table.shape == arms.shape and (self.n_objectives == 1 or not len(arms)):
@@ -132,7 +138,7 @@ class BanditAgent(Agent):
                 f"rewards must have shape {len(arms), self.n_objectives}, a row per action and a column per "
                 f"objective; got {table.shape}."
             )
-        self._learn(arms, table)
+        return arms, table
 
     def _learn(self, arms: Ints, rewards: Floats) -> None:
         rounds = self._compiled_observe(self._tally, self._state, self._limits, arms, rewards)
@@ -168,7 +174,7 @@ class BanditAgent(Agent):
         counts = self._tally.counts[:, None]
         return self._tally.sums / np.where(counts > 0, counts, np.nan)
 
-    def recommend(self) -> int:
+    def recommend(self, observation: object = None) -> int:
         """The arm that the agent now believes best, among those tried; arm 0 before any reward.
 
         Changes neither its state nor its random stream.
@@ -188,18 +194,24 @@ class BanditAgent(Agent):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent, random state included, as JSON that `load_agent` reads. Atomic."""
-        history = {field: getattr(self._state, field) for field in self._history}
-        saving.write(path, self, saving.Memory(self._tally, history, self._rng, self._next_review, self._warned))
+        saving.write(path, self, saving.Memory(self._tally, self._memory(), self._rng, self._next_review, self._warned))
+
+    def _memory(self) -> dict[str, Any]:
+        return {field: getattr(self._state, field) for field in self._history}
+
+    def _restore(self, document: dict[str, Any]) -> None:
+        """Bring the state up to a tally that was loaded."""
+        machine_code(update_all_with, (self._rule.update,), self._tally, self._state)(self._tally, self._state)
+        for field in self._history:
+            saving.restore_history(document, field, getattr(self._state, field), self._tally)
 
     # Doors for the engine and for `load_agent`. They are not public, and hand out only copies.
 
     @classmethod
     def from_saved(cls, document: dict[str, Any]) -> Self:
         agent: Self = cls(document["n_arms"], document["n_objectives"], seed=0, **document["parameters"])
-        agent._tally, state = saving.checked_tally(document, agent._limits, agent.n_arms), agent._state
-        machine_code(update_all_with, (agent._rule.update,), agent._tally, state)(agent._tally, state)
-        for field in cls._history:
-            saving.restore_history(document, field, getattr(state, field), agent._tally)
+        agent._tally = saving.checked_tally(document, agent._limits, agent.n_arms)
+        agent._restore(document)
         agent._rng, agent._next_review, agent._warned = saving.checked_rest(document)
         return agent
 
@@ -230,7 +242,7 @@ class BanditAgent(Agent):
         return np.zeros(1, np.int64), rewards, rewards[0]
 
     def __getstate__(self) -> dict[str, Any]:
-        rebuilt = ("_compiled_act", "_compiled_observe", "_one_row")
+        rebuilt = ("_compiled_act", "_compiled_observe", "_compiled_forecast", "_one_row")
         return {name: value for name, value in vars(self).items() if name not in rebuilt}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -58,10 +58,11 @@ def _usual_repeats(arms: Ints, repeats: Ints, n_arms: int) -> Ints:
 
 
 def _settle(rows: Rows, reading: Reading, uneven: checks.Bools, fault: str, *, repeats_one: bool) -> None:
-    if reading.skip_missing:
+    if reading.skip_missing and not reading.features:
         checks.warn(f"{fault} They were kept, so the arms' means are not over the same cases.")
     elif not (rows.kept & ~uneven).any():
-        raise InputError(f"{fault} If the arms were not tried on the same cases, leave out --case (case=).")
+        options = "--case (case=)" + " and the features, which need that" * bool(reading.features)
+        raise InputError(f"{fault} If the arms were not tried on the same cases, leave out {options}.")
     elif reading.drop_missing:
         checks.warn(f"{fault} They were left out.{effects_of_dropping(rows, uneven)}")
         rows.kept &= ~uneven

@@ -52,6 +52,15 @@ class Observations(NamedTuple):
 
 
 def read_observations(source: Any, reading: Reading) -> Observations:
+    stack, rows, cases = read_rows(source, reading)
+    # The text is the largest thing in memory.
+    for column in (column for table in stack.tables for column in table.columns.values()):
+        column.cells = []
+    pa.default_memory_pool().release_unused()
+    return grouped(stack, rows, cases)
+
+
+def read_rows(source: Any, reading: Reading) -> tuple[Stack, Rows, Codes | None]:
     stack = reading.stack(source)
     goals = reading.goals(stack.header)
     names = names_of(goals, reading.objectives, wide=reading.is_wide)
@@ -68,12 +77,7 @@ def read_observations(source: Any, reading: Reading) -> Observations:
         labels, fields = list(map(stack.field, reading.arm)), [list(map(stack.field, goal.columns)) for goal in goals]
         rows = rows_of(stack, *arms_of(labels), labels, names, goals, fields)
     sift(stack, rows, reading)
-    cases = matched_cases(stack, rows, reading)
-    # The text is the largest thing in memory.
-    for column in (column for table in stack.tables for column in table.columns.values()):
-        column.cells = []
-    pa.default_memory_pool().release_unused()
-    return grouped(stack, rows, cases)
+    return stack, rows, matched_cases(stack, rows, reading)
 
 
 def rows_of(

@@ -10,7 +10,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.instances.logs.objectives import ARM, Objective, readings
 from lexmab_gym.tables import source, units
-from lexmab_gym.tables.names import folded, locate, misspelt, places_of, tidy, unknown_column
+from lexmab_gym.tables.names import folded, locate, matches, misspelt, places_of, tidy, unknown_column
 from lexmab_gym.tables.stack import FILE, SHEET, Stack
 from lexmab_gym.tables.table import ReadOptions
 
@@ -28,6 +28,9 @@ class Reading:
     options: ReadOptions
     of_means: bool = False
     """A row per arm. Columns that are not named are then chosen from what the table holds."""
+    features: Sequence[str] = ()
+    """Names and patterns. With any, each case is a context."""
+    feature_table: Any = None
 
     @classmethod
     def of(
@@ -61,6 +64,21 @@ class Reading:
                 "columns of its own, write {arm} in every objective in its place, as in 'min:{arm} seconds'."
             )
         return reading
+
+    def with_features(self, features: Any, table: Any) -> Self:
+        if features is None and table is None:
+            raise InputError("Give the columns that describe a case as features=, or their table as feature_table=.")
+        if not self.case and (table is not None or not self.is_wide):
+            raise InputError(
+                "Features need --case COLUMN (case=), the column that names the case on which every arm was tried."
+            )
+        names = ["*"] if features is None else _as_list("features", features)
+        return dataclasses.replace(self, features=names, feature_table=table)
+
+    def is_feature(self, title: str) -> bool:
+        """Of the table of outcomes. Beside a second table, it gives only what is named in full."""
+        names = self.features if self.feature_table is None else [name for name in self.features if "*" not in name]
+        return any(matches(title, name) for name in names)
 
     @property
     def is_wide(self) -> bool:
@@ -140,7 +158,9 @@ class Reading:
         name = folded(title)
         if name in self._names or units.TITLE.fullmatch(name) or (self.of_means and not (self.arm and self.objectives)):
             return True
-        return self.is_wide and any(arms_in([title], each) for each in self._names if ARM in each)
+        return self.is_feature(title) or (
+            self.is_wide and any(arms_in([title], each) for each in self._names if ARM in each)
+        )
 
     def spreads(self, title: str) -> bool:
         """errors= asks whether a list is empty."""

@@ -16,8 +16,9 @@ from lexmab_gym.tables.names import ABSENT, folded, places_of
 from lexmab_gym.tables.numbers import looks_like_number
 from lexmab_gym.tables.stack import Field, Stack
 
-_IDENTIFIER = re.compile(
-    r"(.*[ _.])?(id|index|idx|no\.?|nr|number)|#|n|unnamed: \d+|level_\d|__index_level_\d__|"
+_IDENTIFIER = re.compile(r"(.*[ _.])?id|index|idx|#|unnamed: \d+|level_\d|__index_level_\d__")
+_COUNTER = re.compile(
+    r"(.*[ _.])?(index|idx|no\.?|nr|number)|n|"
     r"seed|run|rep|repeat|repetition|trial|fold|row|rank|case|task|item|problem|instance|question|subject|patient|user|"
     r"step|epoch|iteration|year|month|week|day|date|timestamp"
 )
@@ -27,13 +28,19 @@ _BEST = re.compile(r"best|worst|oracle|vbs|diff|difference|delta|speedup|ratio")
 def is_identifier(title: str, values: Floats) -> bool:
     """By its name, or as it counts the rows."""
     counts_rows = len(values) > 3 and bool((np.diff(values) == 1).all()) and values[0] % 1 == 0
-    return counts_rows or bool(_IDENTIFIER.fullmatch(folded(title)) or re.search("[a-z](ID|Id)$", title))
+    return counts_rows or looks_like_id(title) or bool(_COUNTER.fullmatch(folded(title)))
+
+
+def looks_like_id(title: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(folded(title)) or re.search("[a-z](ID|Id)$", title))
 
 
 def arm_columns(stack: Stack, reading: Reading, goals: Sequence[Objective]) -> list[str]:
     """What {arm} stands for, in the order of the columns."""
     patterns = list(dict.fromkeys(name for goal in goals for name in goal.columns if ARM in name))
     titles = [title for title in stack.header if not any(places_of([title], name) for name in reading.case)]
+    if ARM in patterns and not reading.arms:  # That pattern matches every column.
+        titles = [title for title in titles if not reading.is_feature(title)]
     candidates = list({folded(arm): arm for pattern in reversed(patterns) for arm in arms_in(titles, pattern)}.values())
     arms = [arm for arm in candidates if all(places_of(titles, pattern.replace(ARM, arm)) for pattern in patterns)]
     if reading.arms:

@@ -1,0 +1,79 @@
+"""LinUCB on the weighted sum of the objectives."""
+
+import math
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lexmab_gym.agents.kit.bases.contextual import ContextualAgent, Model, contextual_rule, ridge_forecast
+from lexmab_gym.agents.kit.choice import argmax
+from lexmab_gym.agents.kit.compiling import compiled
+from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.noise import weighted_scale
+from lexmab_gym.agents.kit.parameters import at_least_zero
+from lexmab_gym.agents.kit.tally import Tally, next_untried
+from lexmab_gym.common.checks import Floats
+
+
+class State(NamedTuple):
+    model: Model
+    weights: Floats
+    optimism: float
+    scores: Floats
+
+
+@compiled
+def select(tally: Tally, state: State, rng: Stream) -> int:
+    if tally.untried[0]:
+        return next_untried(tally)
+    ridge_forecast(state)
+    desk = state.model.desk
+    for arm in range(len(state.scores)):
+        state.scores[arm] = state.optimism * math.sqrt(desk.leverages[arm])
+        for i in range(len(state.weights)):
+            state.scores[arm] += state.weights[i] * desk.estimates[arm, i]
+    return argmax(state.scores, rng)
+
+
+class RidgeUCB(ContextualAgent):
+    """LinUCB (Li, Chu, Langford and Schapire, 2010) on a weighted sum of the objectives.
+
+    Plays the highest weights . estimate + alpha s sqrt(x' V^-1 x), where s is the noise scale of the sum. It has the
+    regressions of `lex-ridge`, with an intercept and in any units.
+
+    Args:
+        n_arms: The number of arms.
+        n_objectives: The number of objectives.
+        n_features: The length of an observation.
+        weights: One per objective. Only their ratios matter.
+        alpha: How many standard errors of optimism.
+        noise_scale: The noise's standard deviation or sub-Gaussian constant: a number, or one per objective.
+        seed: For the agent's own random stream.
+    """
+
+    _rule = contextual_rule(select)
+    _own_checks: ClassVar = {"alpha": at_least_zero("alpha")}
+
+    def __init__(
+        self,
+        n_arms: int,
+        n_objectives: int,
+        *,
+        n_features: int,
+        weights: ArrayLike,
+        alpha: float = 1.5,
+        noise_scale: ArrayLike = 0.5,
+        seed: int | None = None,
+    ) -> None:
+        super().__init__(
+            n_arms, n_objectives, seed, n_features=n_features, weights=weights, alpha=alpha, noise_scale=noise_scale
+        )
+
+    def _new_state(self) -> State:
+        weights = self._parameters["weights"]
+        optimism = self._parameters["alpha"] * weighted_scale(self._noise, weights, None)
+        return State(self._new_model(), weights, optimism, np.zeros(self.n_arms))
+
+    def _best_for(self, estimates: Floats, leverages: Floats) -> int:
+        return int((estimates @ self._parameters["weights"]).argmax())

@@ -1,0 +1,1 @@
+"""Instances in which the best arm depends on the case."""

@@ -1,0 +1,56 @@
+"""Turn a table that tried every arm on every case into contexts and their rewards."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lexmab_gym.common.checks import Floats, InputError, Ints
+from lexmab_gym.instances import catalog, rewards
+from lexmab_gym.instances.contexts.features import features_of
+from lexmab_gym.instances.contexts.transform import FeatureTransform, fitted
+from lexmab_gym.instances.logs.measurements import measure
+from lexmab_gym.instances.logs.observations import Observations, grouped, read_rows
+from lexmab_gym.instances.logs.reading import Reading
+from lexmab_gym.instances.logs.replay import replay
+from lexmab_gym.instances.logs.summary import LogSummary
+
+
+class Cases(NamedTuple):
+    seen: Observations
+    summary: LogSummary
+    transform: FeatureTransform
+    features: Floats
+    means: Floats
+    source: rewards.RewardSource
+
+
+def replay_cases(source: Any, reading: Reading, tolerance: Floats) -> Cases:
+    stack, rows, cases = read_rows(source, reading)
+    assert cases is not None
+    columns = features_of(stack, rows, cases, reading)
+    seen = grouped(stack, rows, cases)
+    assert seen.cases is not None
+    contexts, n_arms = np.unique(seen.cases, return_inverse=True)[1], len(seen.rows)
+    cells = contexts * n_arms + np.arange(n_arms).repeat(seen.rows)
+    transform, features = fitted(columns, seen.notes)
+    catalog.refuse_too_many(len(features), features.shape[1], n_arms, len(tolerance))
+    repeats = np.bincount(cells, minlength=len(features) * n_arms)
+    if not repeats.all():
+        raise InputError(
+            f"A case has no row of {seen.arm_names[repeats.argmin() % n_arms]}. Add it, or remove the case."
+        )
+
+    seen = _with_ratios_by_cell(seen, cells)._replace(cases=None)
+    _, summary, by_arm = replay(seen, measure(seen), tolerance)
+    table = by_arm.payout.table
+    means = np.column_stack([np.bincount(cells, column) for column in table.T]) / repeats[:, None]
+    payer = rewards.replay(table[np.argsort(cells, kind="stable")], repeats, by_arm.payout.coins)
+    return Cases(seen, summary, transform, features, means.reshape(len(features), n_arms, -1), payer)
+
+
+def _with_ratios_by_cell(seen: Observations, cells: Ints) -> Observations:
+    """Every case is drawn equally often, so a ratio is taken within its own case. Over nothing, it is missing."""
+    for i, denominators in seen.denominators.items():
+        above, below = (np.bincount(cells, np.nan_to_num(each)) for each in (seen.values[:, i], denominators))
+        seen.values[:, i] = (above / np.where(below > 0, below, np.nan))[cells]
+    return seen._replace(denominators={})
