@@ -62,7 +62,7 @@ class RidgeUCB(ContextualAgent):
         *,
         n_features: int,
         weights: ArrayLike,
-        alpha: float = 1.5,
+        alpha: float = 2,
         noise_scale: ArrayLike = 0.5,
         seed: int | None = None,
     ) -> None:

@@ -13,7 +13,7 @@ import openpyxl
 import pytest
 from hypothesis import strategies as st
 
-from lexmab_gym import ContextualInstance, Instance
+from lexmab_gym import ContextualInstance, Instance, make_agent
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.bases.contextual import ContextualAgent
 from lexmab_gym.agents.kit.names import AGENTS, agent_class
@@ -28,6 +28,7 @@ BANDITS = [name for name in AGENTS if issubclass(agent_class(name), BanditAgent)
 DEEP = [name for name in AGENTS if name not in BANDITS + CONTEXTUAL]
 
 needs_data = pytest.mark.skipif(not DATA.exists(), reason="The real data sets are not part of the project")
+IDS = ["LexBandit-v0", "LexBanditScalar-v0", "LexContextualBandit-v0", "LexContextualBanditScalar-v0"]
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -48,6 +49,34 @@ def small_log():
     arms = rng.integers(3, size=300)
     columns = {"arm": arms, "ok": rng.random(300) < 0.5 + 0.1 * arms, "seconds": rng.exponential(1 + arms)}
     return Instance.from_log(columns, arm="arm", objectives=["ok", "min:seconds"], tolerance=[0.15, 0])
+
+
+def small_cases():
+    """A log with repeats, of which every arm has two in each case."""
+    rng = np.random.default_rng(0)
+    case, arm = np.arange(180) // 6, np.arange(180) % 3
+    size = rng.lognormal(0, 3, 30)[case]
+    columns = {"case": case, "arm": arm, "size": size, "kind": np.array(["x", "y"])[case % 2]}
+    columns |= {
+        "ok": rng.random(180) < np.where((size > 1) == (arm == 0), 0.9, 0.3),
+        "seconds": rng.exponential(1 + arm),
+    }
+    options = {"objectives": ["ok", "min:seconds"], "features": ["size", "kind"], "tolerance": [0.15, 0]}
+    return ContextualInstance.from_log(columns, arm="arm", case="case", **options)
+
+
+def with_contexts(instance):
+    """In a second context, the arms swap places."""
+    plain = as_instance(instance)
+    if plain.noise == "replay":
+        return small_cases()
+    keywords = {key: getattr(plain, key) for key in ("noise", "correlation", "tolerance", "arm_names")}
+    return ContextualInstance([[0, 5], [1e9, 5]], [plain.means, plain.means[::-1]], **keywords)
+
+
+def agent_for(name, instance, **parameters):
+    """With a horizon for those that need one."""
+    return make_agent(name, instance, **({"horizon": 5000, "width_scale": 0.1} if name == "mtlo" else {}) | parameters)
 
 
 def interact(agent, instance, rounds, seed=0):

@@ -37,7 +37,7 @@ class LexContextualBanditEnv(LexBanditEnv):
         self._accounts: list[tuple[Floats, Sums]] = []
 
     def _choose_instance(self, given: Instance | str | None, means: Any, keywords: dict[str, Any]) -> Instance:
-        if (means is None) == ("features" in keywords):
+        if given is None and (means is None) == ("features" in keywords):
             raise InputError("Give features= and means= together, or a ContextualInstance as instance=.")
         instance = chosen_instance(given, means, keywords, ContextualInstance, "contextual-linear")
         if not isinstance(instance, ContextualInstance):

@@ -238,10 +238,12 @@ class Instance:
 
     @property
     def n_arms(self) -> int:
+        """The number of arms."""
         return len(self.arm_names)  # Even a read-only array can be given another shape.
 
     @property
     def n_objectives(self) -> int:
+        """The number of objectives."""
         return len(self.objective_names)
 
     def gaps(self, kind: str = "priority-based", thresholds: ArrayLike | None = None) -> Floats:

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from support import run_python
+from support import IDS, run_python, with_contexts
 
 from lexmab_gym import Instance
 from lexmab_gym.wrappers import LexRegret, Scalarize
 
-every_id = pytest.mark.parametrize("env_id", ["LexBandit-v0", "LexBanditScalar-v0"])
+every_id = pytest.mark.parametrize("env_id", IDS)
 
 
 def rewards(env, arm, count, seed=0):
@@ -28,7 +28,7 @@ def test_truncates_at_the_horizon_and_never_terminates(env_id, horizon):
         assert [env.step(0)[2:4] for _ in range(horizon)] == [(False, False)] * (horizon - 1) + [(False, True)]
 
 
-@every_id
+@pytest.mark.parametrize("env_id", IDS[:2])
 def test_spaces_and_ground_truth(env_id):
     env = gym.make(env_id, horizon=None)
     assert env.observation_space == gym.spaces.Box(0, 1, (1,), np.int32)
@@ -84,7 +84,8 @@ def test_a_generator_that_is_assigned_takes_effect_at_once():
 @every_id
 @pytest.mark.parametrize("action", [-1, 3, 1.5, np.nan, "0", None, [0, 1], True, np.int64(3)])
 def test_a_refused_action_changes_nothing(env_id, action):
-    env, twin = (LexRegret(gym.make(env_id, horizon=20)) for _ in range(2))
+    instance = with_contexts("setting-1") if "Contextual" in env_id else "setting-1"
+    env, twin = (LexRegret(gym.make(env_id, instance=instance, horizon=20)) for _ in range(2))
     for each in (env, twin):
         each.reset(seed=0)
         each.step(0)
@@ -123,7 +124,8 @@ def test_bad_keywords(env_id, keywords, message):
 
 @every_id
 def test_rendering(env_id):
-    text = gym.make(env_id, means=[[1], [0]], arm_names=["a\x1b[2J", "b"], render_mode="ansi")
+    truth = {"features": [[0]], "means": [[[1], [0]]]} if "Contextual" in env_id else {"means": [[1], [0]]}
+    text = gym.make(env_id, **truth, arm_names=["a\x1b[2J", "b"], render_mode="ansi")
     image = gym.make(env_id, render_mode="rgb_array")
     image.reset()
     blank = image.render()
@@ -134,13 +136,15 @@ def test_rendering(env_id):
     assert (image.render() != blank).any()
 
 
-def test_gymnasiums_checker():
-    check_env(gym.make("LexBanditScalar-v0", weights=[1, 0.1]).unwrapped)
+@pytest.mark.parametrize("env_id", IDS[1::2])
+def test_gymnasiums_checker(env_id):
+    check_env(gym.make(env_id, weights=[1, 0.1]).unwrapped)
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_continues_the_episode(duplicate):
-    env = Scalarize(LexRegret(gym.make("LexBandit-v0", horizon=150), thresholds=0.45), [1, 2])
+@pytest.mark.parametrize("env_id", IDS[::2])
+def test_a_copy_continues_the_episode(env_id, duplicate):
+    env = Scalarize(LexRegret(gym.make(env_id, horizon=150), thresholds=0.45), [1, 2])
     rewards(env, 1, 10)
     twin = duplicate(env)
     assert data_equivalence([env.step(2) for _ in range(140)], [twin.step(2) for _ in range(140)])

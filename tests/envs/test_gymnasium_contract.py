@@ -1,4 +1,4 @@
-"""Seeds, generators, time limits and specs behave as Gymnasium documents, in both forms of both ids."""
+"""Seeds, generators, time limits and specs behave as Gymnasium documents, in both forms of every id."""
 
 import copy
 import pickle
@@ -7,16 +7,20 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from support import small_log
+from support import IDS, small_log, with_contexts
 
 from lexmab_gym import Instance
 
 
-@pytest.fixture(params=[(i, n) for i in ("LexBandit-v0", "LexBanditScalar-v0") for n in (None, 3)], ids=str)
+@pytest.fixture(params=[(i, n) for i in IDS for n in (None, 3)], ids=str)
 def make(request):
     env_id, num_envs = request.param
 
     def build(spec=env_id, **keywords):
+        if "Contextual" in env_id and "means" in keywords:
+            keywords |= {"features": np.eye(2), "means": np.array([keywords["means"]] * 2)}
+        elif "Contextual" in env_id and "instance" in keywords:
+            keywords["instance"] = with_contexts(keywords["instance"])
         if num_envs is None:
             return gym.make(spec, **keywords)
         return gym.make_vec(spec, **keywords, **({"num_envs": num_envs} if spec == env_id else {}))
@@ -79,8 +83,9 @@ def test_drawing_from_np_random_leaves_a_seeded_episode_alone(make):
 @pytest.mark.parametrize(
     ("keywords", "length"), [({}, 1200), ({"horizon": 30}, 30), ({"horizon": 5000}, 1200), ({"horizon": None}, 1200)]
 )
-def test_make_vec_obeys_max_episode_steps(keywords, length):
-    envs = gym.make_vec("LexBandit-v0", 2, max_episode_steps=1200, **keywords)
+@pytest.mark.parametrize("env_id", IDS[::2])
+def test_make_vec_obeys_max_episode_steps(env_id, keywords, length):
+    envs = gym.make_vec(env_id, 2, max_episode_steps=1200, **keywords)
     envs.reset()
     assert [envs.step([0, 0])[3].all() for _ in range(length)] == [False] * (length - 1) + [True]
 

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
-from support import small_log
+from support import IDS, small_log, with_contexts
 
 from lexmab_gym import Instance
 from lexmab_gym.wrappers import LexRegret, VectorLexRegret
@@ -36,14 +36,16 @@ def assert_same(ours, theirs):
     "make_instance",
     [lambda: "setting-1", small_log, lambda: Instance.random(3, 2, seed=0, noise="gaussian", correlation=0.5)],
 )
-def test_equal_to_single_environments(mode, native, make_instance):
-    keywords = {"instance": make_instance(), "horizon": 7, "weights": [1, 0.5]}
-    singles = [lambda: LexRegret(gym.make("LexBanditScalar-v0", **keywords), thresholds=0.45)] * 4
+@pytest.mark.parametrize("env_id", IDS[1::2])
+def test_equal_to_single_environments(env_id, mode, native, make_instance):
+    instance = with_contexts(make_instance()) if "Contextual" in env_id else make_instance()
+    keywords = {"instance": instance, "horizon": 7, "weights": [1, 0.5]}
+    singles = [lambda: LexRegret(gym.make(env_id, **keywords), thresholds=0.45)] * 4
     theirs = SyncVectorEnv(singles, autoreset_mode=mode)
     if native:
-        inner = gym.make_vec("LexBanditScalar-v0", 4, autoreset_mode=mode, **keywords)
+        inner = gym.make_vec(env_id, 4, autoreset_mode=mode, **keywords)
     else:
-        inner = gym.make_vec("LexBanditScalar-v0", 4, "sync", {"autoreset_mode": mode}, **keywords)
+        inner = gym.make_vec(env_id, 4, "sync", {"autoreset_mode": mode}, **keywords)
     ours, rng = VectorLexRegret(inner, thresholds=0.45), np.random.default_rng(0)
 
     def reset(seed, mask):
@@ -77,14 +79,15 @@ def test_max_episode_steps_and_rendering():
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda envs: pickle.loads(pickle.dumps(envs))])
-def test_refused_calls_change_nothing_and_copies_go_on(duplicate):
-    envs = VectorLexRegret(gym.make_vec("LexBandit-v0", num_envs=2))
+@pytest.mark.parametrize("env_id", IDS[::2])
+def test_refused_calls_change_nothing_and_copies_go_on(env_id, duplicate):
+    envs = VectorLexRegret(gym.make_vec(env_id, num_envs=2))
     with pytest.raises(gym.error.ResetNeeded):
         envs.step([0, 0])
     envs.reset(seed=0)
     envs.step([1, 1])
     twin = duplicate(envs)
-    for actions in ([0], [0, 3], [-1, 0], [0, 1.5], 0):
+    for actions in ([0], [0, 5], [-1, 0], [0, 1.5], 0):
         with pytest.raises(ValueError, match="actions"):
             envs.step(actions)
     for seed in ([1], [1, -1]):

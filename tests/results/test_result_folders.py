@@ -162,7 +162,7 @@ def test_a_different_experiment_is_refused(lexmab, change):
     [
         ("regret.csv", "mine", "would be overwritten"),
         ("experiment.json", '{"mine": 1}', "not a lexmab-results file"),
-        ("experiment.json", '{"format": "lexmab-results", "version": 2}', "Upgrade"),
+        ("experiment.json", '{"format": "lexmab-results", "version": 3}', "Upgrade"),
         ("experiment.json", '{"format": "lexmab-results", "version": 1}', "damaged"),
     ],
 )

@@ -35,10 +35,10 @@ class ContextualInstance(Instance):
         transform: For a log, the `FeatureTransform` that made its features; else None.
     """
 
-    features: Floats
     feature_names: tuple[str, ...]
     feature_range: Floats
     transform: "FeatureTransform | None"
+    _features: Floats
     _average: Instance
     _dropped_at: Ints
     _digest: str
@@ -69,7 +69,7 @@ class ContextualInstance(Instance):
         ranking = priority.rank(means, average.tolerance)
         self._set(**vars(average))
         self._set(
-            features=features,
+            _features=features,
             feature_names=checks.names("feature", feature_names, features.shape[1]),
             feature_range=np.column_stack([features.min(axis=0), features.max(axis=0)]),
             transform=None,
@@ -156,11 +156,18 @@ class ContextualInstance(Instance):
         return instance.labelled(seen.name, minimized=seen.minimized, units=seen.units, notes=tuple(seen.notes))
 
     @property
+    def features(self) -> Floats:
+        """A row for each context. Read-only."""
+        return self._features.view()  # Even a read-only array can be given another shape, which compiled code trusts.
+
+    @property
     def n_contexts(self) -> int:
+        """The size of the population."""
         return len(self._dropped_at)
 
     @property
     def n_features(self) -> int:
+        """The length of an observation."""
         return len(self.feature_names)
 
     @property
