@@ -13,6 +13,8 @@ pd.concat(
     pd.DataFrame(
         {
             "problem": np.arange(len(difficulty)),
+            "size": (10 ** (1 + 3 * difficulty)).round(),
+            "kind": np.where(difficulty < 0.65, "packing", "routing"),
             "solver": name,
             "status": np.where(difficulty < reach, "solved", "timeout"),
             "seconds": (typical * (0.5 + difficulty) * rng.lognormal(0, 0.4, len(difficulty))).round(2),
@@ -25,6 +27,6 @@ instance = Instance.from_log(
     "solvers.csv", arm="solver", objectives=["status=solved", "min:seconds"], tolerance=[0.08, 0]
 )
 print("Best:", [instance.arm_names[arm] for arm in instance.optimal_arms])
-for name in ("lex-thompson", "random"):
+for name in ("lex-imed", "random"):
     result = simulate(instance, make_agent(name, instance), horizon=2_000, runs=100)
     print(f"{name} gives the best solver {result.optimal_share:.0%} of 2,000 problems")

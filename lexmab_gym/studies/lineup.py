@@ -92,13 +92,16 @@ def _with_thresholds(spec: AgentSpec, thresholds: list[float]) -> AgentSpec:
 
 
 def default_agents(instance: Instance) -> list[AgentSpec]:
-    """A log gets none of the paper's three, whose radii assume noise of scale 1 or more."""
+    """A log gets none of the paper's three, whose radii assume noise of scale 1 or more.
+
+    MTLO has the widths of its authors' experiment. With those of its proof, it would explore to the end.
+    """
     equal = equal_weights(instance.average)
     shaped = equal * 0.1 ** np.arange(instance.n_objectives)
     weightings = dict.fromkeys(",".join(f"{w:.3g}" for w in weights / weights[0]) for weights in (equal, shaped))
     if isinstance(instance, ContextualInstance):
         baselines = [f"ridge-ucb:weights=[{weights}]" for weights in weightings]
-        return [parse_agent(name) for name in ["lex-ridge", "mtlo", *baselines, "lex-imed", "random"]]
+        return [parse_agent(name) for name in ["lex-ridge", "mtlo:width_scale=0.1", *baselines, "lex-imed", "random"]]
     names = [] if instance.noise == "replay" else ["om-lex", "nom-lex", "pf-lex"]
     names += ["kl-om-lex", "kl-nom-lex", "lex-imed", "lex-thompson"]
     names += [f"linear-ucb:weights=[{weights}]" for weights in weightings]
