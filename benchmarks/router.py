@@ -1,6 +1,7 @@
 """The router beside lex-imed, with prompt and late feedback, and its speed beside MABWiser's.
 
-Exits with 1 if a target is missed.
+Its constants were chosen on other instances: `Instance.random` with seeds 101 to 104. Exits with 1 if a target is
+missed.
 """
 
 import subprocess

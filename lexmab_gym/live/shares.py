@@ -13,6 +13,9 @@ from lexmab_gym.agents.kit.exploring import credence, few_pulls, responsible
 from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.live.ledger import COUNT, HIGH, LOW, MEAN, VARIANCE
 
+_BOLDNESS = 1.3
+"""Drawing at a rate of exp(-C) goes on past the point at which lex-imed stops, so evidence counts for more here."""
+
 
 class Aim(NamedTuple):
     """A comparison that has less evidence or fewer values gets this weight at least, so that a verdict comes."""
@@ -52,7 +55,7 @@ def _weigher() -> Callable[..., None]:
             for rival in range(len(arms)):
                 strength, comparison = hearing.threats[i, rival], hearing.threats_by[i, rival]
                 arm = responsible(sample, comparison)
-                weight = math.exp(-credence(strength, sample.counts[comparison[0], arm], few))
+                weight = math.exp(-_BOLDNESS * credence(strength, sample.counts[comparison[0], arm], few))
                 if rival != leader and (strength < aim.evidence or sample.counts[comparison[0], arm] < aim.values):
                     weight = max(weight, aim.weight)
                 if arm == leader and THRESHOLD not in (comparison[1], comparison[2]):  # It has yet to earn its lead.
