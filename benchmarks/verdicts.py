@@ -166,7 +166,7 @@ def main(experiments=2000):
         print(name, rates[name], file=sys.stderr)
     for cases in (PROMISED, BEYOND):
         rows = [[name, *(f"{rate:.1%}" for rate in rates[name])] for name in cases]
-        print(Table(["case", "ever wrong", "wrong with --final"], rows, numeric=(1, 2)).markdown())
+        print(Table(["scenario", "ever wrong", "wrong with --final"], rows, numeric=(1, 2)).markdown())
     needed = run(map(joblib.delayed(rows_to_settle), range(experiments // 4)))
     print(f"Setting 1 settles after {np.mean(needed):,.0f} rows on average, in {len(needed):,} experiments.")
     targets = {

@@ -1,8 +1,10 @@
 """Describe what users can rely on. `python tests/released.py VERSION` records it for a release."""
 
+import functools
 import importlib
 import inspect
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -12,7 +14,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import typer.main
-from support import BANDITS, DEEP, LEXMAB, SAMPLES, interact, small_log
+from support import BANDITS, CONTEXTUAL, DEEP, IDS, LEXMAB, ROOT, SAMPLES, agent_for, interact, small_cases, small_log
 
 import lexmab_gym
 from lexmab_gym import Instance, load_results, make_agent, simulate
@@ -20,13 +22,13 @@ from lexmab_gym.cli import app
 from lexmab_gym.wrappers import LexRegret, Scalarize, VectorLexRegret
 
 MODULES = ["lexmab_gym", *(f"lexmab_gym.{name}" for name in ("agents", "bounds", "sb3", "wrappers"))]
-IDS = ["LexBandit-v0", "LexBanditScalar-v0"]
 INSTANCES = {
     "bernoulli": Instance.named("setting-1"),
     "correlated": Instance.random(6, 3, gap=0.2, ties=[3, 1], seed=0, correlation=0.5),
     "gaussian": Instance.named("lexelim"),
     "replay": small_log(),
 }
+WITH_CONTEXTS = {"linear": Instance.named("contextual-linear"), "replay": small_cases()}
 
 
 def arguments(function):
@@ -44,11 +46,16 @@ def objects():
         for name in importlib.import_module(module).__all__
     }
     found |= {f"agent {name}": make_agent(name, "setting-1") for name in BANDITS + DEEP}
+    found |= {f"agent {name}": agent_for(name, "contextual-linear") for name in CONTEXTUAL}
     for env_id in IDS:
         for label, env in ((env_id, gym.make(env_id).unwrapped), (f"vector {env_id}", gym.make_vec(env_id, 2))):
             found |= {label: env, f"class of {label}": type(env)}
     return found | {
         "an Instance": Instance.named("setting-1"),
+        "a ContextualInstance": (cases := small_cases()),
+        "a FeatureTransform": cases.transform,
+        "a Router": (router := lexmab_gym.Router(["a"], ["ok"])),
+        "a Verdict": router.verdict(),
         "a Result": simulate("setting-1", make_agent("random", "setting-1"), horizon=1),
         "stored results": load_results(SAMPLES / "results-v1"),
         "a LexRegret": LexRegret(gym.make(IDS[0])),
@@ -57,15 +64,21 @@ def objects():
     }
 
 
+def doors():
+    """The names in the last column of the architecture's table of doors."""
+    rows = re.findall(r"(?m)^\| [^`|].*\|(.*)\|$", (ROOT / "docs" / "architecture.md").read_text("utf-8"))
+    return set(re.findall(r"`(\w+)`", " ".join(rows)))
+
+
 def interface():
     """Every public name, with the arguments of those that we define and that can be called."""
-    found = {}
+    found, hidden = {}, doors()
     for label, value in objects().items():
         found[label] = arguments(value) if callable(value) and value is not lexmab_gym.agents.PriorWarning else None
         bases = inspect.getmro(value if inspect.isclass(value) else type(value))
         foreign = {name for base in bases if not base.__module__.startswith("lexmab_gym") for name in dir(base)}
         for name in dir(value):
-            if not name.startswith("_") and name not in foreign:
+            if not name.startswith("_") and name not in foreign | hidden:
                 member = inspect.getattr_static(value, name)
                 is_method = inspect.isfunction(member) or isinstance(member, classmethod)
                 found[f"{label}.{name}"] = arguments(getattr(value, name)) if is_method else None
@@ -96,16 +109,30 @@ def json_keys():
     return sorted(paths(json.loads(done.stdout)))
 
 
+@functools.cache
 def pulls(name, horizon=30_000):
     """The first arms of the Gymnasium loop, as a digit each, and the counts of a long simulation."""
-    found = {}
-    for label, instance in INSTANCES.items():
-        agent = make_agent(name, instance, seed=1)
+    found, instances = {}, WITH_CONTEXTS if name.endswith(" in contexts") else INSTANCES
+    name = name.removesuffix(" in contexts")
+    for label, instance in instances.items():
+        agent = agent_for(name, instance, seed=1)
         found[label] = "".join(map(str, interact(agent, instance, 150, seed=2)[0]))
-        if name in BANDITS:
+        if name not in DEEP:
             counts = simulate(instance, agent, horizon=horizon, runs=2, seed=3).pulls
             found[f"{label}, simulated"] = " ".join(map(str, counts.ravel()))
     return found
+
+
+def choices():
+    router, rng, chosen = (
+        lexmab_gym.Router(list("abc"), ["ok", "min:ms"], tolerance=[0.05, 0], seed=1),
+        np.random.default_rng(2),
+        "",
+    )
+    for _ in range(5000):
+        chosen += (arm := router.choose().arm)
+        router.record(arm, {"ok": rng.random() < 0.9 - 0.2 * (arm == "c"), "ms": rng.exponential(1 + (arm == "a"))})
+    return {"every 25th": chosen[::25], "counts": list(map(chosen.count, "abc"))}
 
 
 def rewards():
@@ -122,8 +149,11 @@ if __name__ == "__main__":
     parts = {
         "interface": interface(),
         "command line": {"flags": flags(), "json": json_keys()},
-        "pulls": {name: pulls(name) for name in BANDITS + DEEP},
+        "pulls": {
+            name: pulls(name) for name in [*BANDITS, *DEEP, *(f"{each} in contexts" for each in [*CONTEXTUAL, "ppo"])]
+        },
         "rewards": rewards(),
+        "router": choices(),
     }
     folder = SAMPLES / f"release-{sys.argv[1]}"
     folder.mkdir()

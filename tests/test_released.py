@@ -46,3 +46,8 @@ def test_an_agent_and_seed_keep_their_pulls(name, then):
 def test_a_seeded_episode_keeps_its_rewards():
     for then in records("rewards"):
         assert released.rewards() == then
+
+
+def test_a_seeded_router_keeps_its_choices():
+    for then in records("router"):
+        assert released.choices() == then

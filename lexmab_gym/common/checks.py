@@ -8,7 +8,7 @@ import reprlib
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -216,13 +216,13 @@ def context(observation: Any, n_features: int) -> Floats:
     if observation is None:
         raise InputError(f"This agent chooses by the context. Pass the observation, its {n_features:,} features.")
     vector = np.atleast_1d(numbers("observation", observation))
-    if vector.shape != (n_features,):
+    if vector.shape not in ((n_features,), (1, n_features)):
         got = f"length {len(vector)}" if vector.ndim == 1 else f"shape {vector.shape}"
         raise InputError(
-            f"observation must have length {n_features:,}, one number per feature; got {got}. Build the agent for "
-            "this environment with make_agent, and put a new case through instance.transform."
+            f"observation must have length {n_features:,}, one number per feature; got {got}. Put a new case through "
+            "instance.transform or, if a wrapper changes the observation, build the agent with that n_features."
         )
-    return vector
+    return vector.ravel()
 
 
 def contexts(observations: Any, n_features: int) -> Floats:
@@ -313,6 +313,12 @@ def names(what: str, given: Iterable[Any] | None, count: int) -> tuple[str, ...]
     if uses > 1:
         raise InputError(f"{what}_names has {label!r} {uses} times: give each {what} its own name.")
     return labels
+
+
+def refuse_directions_by_name(objectives: object) -> None:
+    """Read as a list, {"ms": "min"} would lose its direction."""
+    if isinstance(objectives, Mapping):
+        raise InputError("Give the objectives as a list, with min: where lower is better, as in ['ok', 'min:ms'].")
 
 
 def plain(value: Any) -> Any:

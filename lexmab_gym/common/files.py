@@ -1,5 +1,6 @@
 """Write files whole or not at all, and read our versioned JSON."""
 
+import errno
 import json
 import os
 import uuid
@@ -14,6 +15,8 @@ PARTIAL = ".*.partial"
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
+    if path.is_dir():
+        raise IsADirectoryError(errno.EISDIR, "Give a file's path, not a folder's", str(path))
     partial = path.with_name(PARTIAL.replace("*", uuid.uuid4().hex))
     try:
         with partial.open("xb") as file:

@@ -64,6 +64,8 @@ class Judgement:
 
 def rule(found: Measurements, terms: Terms, names: Sequence[str], rows: Ints, notes: Sequence[str] = ()) -> Ruling:
     judgement, goals = Judgement(found, terms), terms.goals
+    levelled = _levelled(found)
+    second = judgement if levelled is found else Judgement(levelled, terms)
     about_zero = type(judgement.trial)(found, [0.0] * len(goals))
     titles: list[str | None] = [*(goal.name for goal in goals), None]
     arms = []
@@ -73,10 +75,15 @@ def rule(found: Measurements, terms: Terms, names: Sequence[str], rows: Ints, no
             [None if math.isnan(x) else 0.0 + x for x in (-each[[0, 2, 1]] if goal.minimized else each).tolist()]
             for goal, each in zip(goals, figures, strict=True)
         ]
-        out = judgement.out_on(arm)
+        out = None if second.out_on(arm) is None else judgement.out_on(arm)
         out_on, behind_on = titles[-1 if out is None else out], titles[judgement.hearing.dropped_at[arm]]
         arms.append(Arm(name, int(rows[arm]), [each[0] for each in own], [each[1:] for each in own], out_on, behind_on))
-    doubt = None if judgement.settled or len(names) == 1 else _doubt(found, terms, names, rows)
+    overturned_on = titles[second.hearing.dropped_at[judgement.leader]]
+    doubt = None
+    if overturned_on is not None and (judgement.settled or second.settled):
+        doubt = Doubt(overturned_on, "uneven", names[second.leader], names[judgement.leader], None, "cases", False)
+    elif len(names) > 1 and not (judgement.settled and second.settled):
+        doubt = _doubt(levelled if judgement.settled else found, terms, names, rows)
     if one_row := [
         goal.name
         for goal, kind, own in zip(goals, found.kinds, found.clusters, strict=True)
@@ -88,7 +95,16 @@ def rule(found: Measurements, terms: Terms, names: Sequence[str], rows: Ints, no
             "does. A row for each day or user would show if it varies more.",
         ]
     best, paired = names[judgement.leader], found.pairs is not None
-    return Ruling(best, judgement.settled, terms.confidence, terms.final, paired, goals, arms, doubt, list(notes))
+    settled = judgement.settled and doubt is None
+    return Ruling(best, settled, terms.confidence, terms.final, paired, goals, arms, doubt, list(notes))
+
+
+def _levelled(found: Measurements) -> Measurements:
+    """As if arms had equal shares of each case. If not, a verdict must hold both ways (Simpson's paradox)."""
+    if found.pairs is None or not found.pairs.shifts.any():
+        return found
+    ends = found.lows.min(axis=1, keepdims=True), found.highs.max(axis=1, keepdims=True)
+    return found._replace(means=(found.means + found.pairs.shifts).clip(*ends))
 
 
 def _estimate(trial: AnyTime, i: int, arm: int, confidence: float) -> Floats:

@@ -7,7 +7,7 @@ import re
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,7 +64,10 @@ class Router:
         seed: int | None = None,
     ) -> None:
         names = _names("arm", arms, checks.MAX_ARMS)
+        checks.refuse_directions_by_name(objectives)
         specs = _names("objective", [objectives] if isinstance(objectives, str) else objectives, checks.MAX_OBJECTIVES)
+        for spec in filter(re.compile(r"(?i)(min|max)imi[sz]e\s*:|-").match, specs):
+            raise InputError(f"Cannot tell the direction of {spec!r}. Write min:NAME where lower is better, else NAME.")
         titles = _names("objective", [re.sub(r"(?i)^(min|max)\s*:\s*", "", spec) for spec in specs], len(specs))
         minimized = [bool(re.match(r"(?i)min\s*:", spec)) for spec in specs]
         goals = checked_goals(titles, minimized, [""] * len(specs), tolerance, thresholds)
@@ -146,15 +149,20 @@ class Router:
             raise InputError(f"Give outcomes by name, as in {{{self.objectives[0]!r}: 1}}; got {outcomes!r}.")
         rewards = []
         for name, value in outcomes.items():
-            i, sign = self._objectives.get(name) or self._objectives[checks.one_of("objective", name, self._objectives)]
+            i, sign = self._objectives.get(name) or self._refuse_objective(name)
             if type(value) in _PLAIN and abs(value) <= MAX_MAGNITUDE:  # type: ignore[arg-type]
                 rewards.append((i, sign * value))  # type: ignore[operator]
             elif value is not None:
                 rewards.append((i, sign * _number(name, value)))
         with self._lock:
             place = self._place(arm)
-            if rewards:
-                self._traffic.record(place, rewards)
+            warning = self._traffic.record(place, rewards) if rewards else None
+        if warning:
+            checks.warn(warning)
+
+    def _refuse_objective(self, name: object) -> NoReturn:
+        hint = " Leave out the min: or max:, and give the value as it is." * bool(re.match("(?i)min:|max:", str(name)))
+        raise InputError(checks.unknown("objective", name, self._objectives, hint))
 
     def add(self, arm: str) -> None:
         """Start to try a new arm, or bring back a retired one with its record."""
@@ -189,6 +197,13 @@ class Router:
             found = measurements(figures, traffic.is_event, traffic.signs)
             silent = [lane.name for lane in lanes if lane.fade < 1]
         notes = [f"No outcome has come lately from {listed(silent)}."] * bool(silent)
+        if traffic.clock.narrowed:
+            notes.append(
+                "Some choices were among a few arms only. If that depended on the request, arms met different "
+                "requests, and this verdict is unfair to those that got the hard ones."
+            )
+        if len(terms.goals) > 1 and len(slack := {goal.tolerance for goal in terms.goals}) == 1 and any(slack):
+            notes.append(f"Every objective has the same tolerance, {slack.pop():g}, each in its own units.")
         if traffic.half_life:
             notes.append(
                 f"Outcomes count for half after {traffic.half_life:,.0f} choices, so this is about the recent past."
@@ -224,7 +239,7 @@ class Router:
     def _place(self, arm: object) -> int:
         places = self._traffic.places
         if not isinstance(arm, str) or arm not in places:
-            hint = " Give its name, which is choice.arm." * isinstance(arm, Choice)
+            hint = " Give its name as text, as choice.arm has it." * (not isinstance(arm, str))
             raise InputError(checks.unknown("arm", arm, places, hint))
         return places[arm]
 

@@ -13,6 +13,8 @@ from lexmab_gym.agents.kit.exploring import credence, few_pulls, responsible
 from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.live.ledger import COUNT, HIGH, LOW, MEAN, VARIANCE
 
+PATIENCE = 200
+"""Choices of an arm with no answer, or values of it with none of some objective, before it fades."""
 _BOLDNESS = 1.3
 """Drawing at a rate of exp(-C) goes on past the point at which lex-imed stops, so evidence counts for more here."""
 
@@ -61,6 +63,13 @@ def _weigher() -> Callable[..., None]:
                 if arm == leader and THRESHOLD not in (comparison[1], comparison[2]):  # It has yet to earn its lead.
                     arm = comparison[1] + comparison[2] - leader
                 weights[arm] = max(weights[arm], min(weight, 1.0))
+        for arm in range(len(arms)):  # More traffic cannot settle an objective that an arm does not report.
+            most, is_lacking = 0.0, False
+            for i in range(len(tolerance)):
+                most = max(most, sample.counts[i, arm])
+                is_lacking = is_lacking or sample.counts[i, arm] < 1 <= sample.counts[i, leader]
+            if is_lacking and most > PATIENCE:
+                weights[arm] = min(weights[arm], (PATIENCE / most) ** 3)
         weights[leader] = 1.0
 
     return weigh_arms

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lexmab_gym.common.checks import Bools, Floats
-from lexmab_gym.live.ledger import Ledger
-from lexmab_gym.live.shares import Aim, Scales
+from lexmab_gym.live.ledger import COUNT, Ledger
+from lexmab_gym.live.shares import PATIENCE, Aim, Scales
 from lexmab_gym.live.trials import AnyTime, chances_to_err
 from lexmab_gym.results.ruling import Goal
 
 PROBATION = 100
 """A newcomer has at most half the traffic until it has so many values of one objective."""
-_PATIENCE_AT_FIRST, _PATIENCE = 50, 200  # Choices of an arm with no answer.
+_PATIENCE_AT_FIRST = 50
 _SETS_REMEMBERED = 64
 
 
@@ -42,6 +42,8 @@ class Lane:
 @dataclasses.dataclass(slots=True)
 class Clock:
     choices: int = 0
+    narrowed: int = 0
+    """1 once a choice has been among some of the arms only."""
     answers: int = 0
     last_answer: int = 0
     """As a count of choices, like those below."""
@@ -79,16 +81,19 @@ class Traffic:
         lane.choices += 1
         lane.waiting += 1
         clock.choices += 1
+        if among is not None and not clock.narrowed:
+            clock.narrowed = int(len(among) < len(self.active()))
         if clock.choices >= clock.next_tick:
             self._tick()
         return lane, probabilities[place], lane.waiting % 16 == 0 and self._listen(lane)
 
-    def record(self, arm: int, rewards: list[tuple[int, float]]) -> None:
-        lane, clock, has_changed = self.lanes[arm], self.clock, False
+    def record(self, arm: int, rewards: list[tuple[int, float]]) -> str | None:
+        """Gives a warning, if one is due."""
+        lane, clock, has_changed, warning = self.lanes[arm], self.clock, False, None
         for i, reward in rewards:
-            has_changed |= self.ledger.add(arm, i, reward)
             if self.is_event[i] and reward and reward != self.signs[i]:
-                self.is_event[i], has_changed = False, True
+                self.is_event[i], has_changed, warning = False, True, self._stray_value(i, reward)
+            has_changed |= self.ledger.add(arm, i, reward)
             if lane.probation:
                 lane.probation[i] += 1
         if lane.probation and max(lane.probation) >= PROBATION:
@@ -100,6 +105,26 @@ class Traffic:
         lane.answers += 1
         clock.answers += 1
         lane.waiting, lane.last_answer, lane.fade, clock.last_answer = 0, clock.answers, 1.0, clock.choices
+        return warning or (self._lacking_objective(arm) if lane.answers == 2 * PATIENCE else None)
+
+    def _stray_value(self, i: int, reward: float) -> str | None:
+        cells, value = [own[i] for own in self.ledger.cells], reward * self.signs[i]
+        if 0 < value <= 10 or sum(cell.count for cell in cells) < 100 or not any(cell.mean for cell in cells):
+            return None
+        return (
+            f"Every {self.goals[i].name!r} so far was a yes or no, and this one is {value:g}. It counts as that "
+            "amount. If it is a code, such as a status, record True or False."
+        )
+
+    def _lacking_objective(self, arm: int) -> str | None:
+        counts, (arms, shares, _) = self.ledger.posted[..., COUNT], self.split(None)
+        lacking = np.flatnonzero((counts[arm] == 0) & (counts.max(axis=0) >= PATIENCE))
+        if not len(lacking) or arm not in arms or shares[arms.index(arm)] < 0.02:
+            return None
+        return (
+            f"The arm {self.lanes[arm].name!r} has had {2 * PATIENCE} outcomes and no {self.goals[lacking[0]].name!r}, "
+            "which others have. Where that would decide, its share fades until one comes."
+        )
 
     def add(self, name: str) -> None:
         if name not in self.places:
@@ -126,7 +151,7 @@ class Traffic:
         """Patience grows where answers are sparse, or have come in batches."""
         clock = self.clock
         usual = 10 * (clock.choices - lane.waiting) / max(clock.answers, 1)
-        patience = max(usual, max(_PATIENCE, 2 * clock.longest_quiet) if lane.answers else _PATIENCE_AT_FIRST)
+        patience = max(usual, max(PATIENCE, 2 * clock.longest_quiet) if lane.answers else _PATIENCE_AT_FIRST)
         if (fade := min(patience / lane.waiting, 1) ** 3) != lane.fade:
             lane.fade = fade
             self._splits.clear()
@@ -166,9 +191,9 @@ class Traffic:
             weights[is_heard] = weighed(is_heard)
         is_new = np.array([bool(lane.probation) for lane in lanes])
         can_stand_in = ~is_new & (is_heard | (weights == 1))
+        if is_new.any() and (is_proven := is_heard & ~is_new).any():  # They divide their part as on their own.
+            weights[is_proven] = weighed(is_proven)
         if can_stand_in.any() and weights[is_new].sum() > weights[~is_new].sum():
-            if (is_proven := is_heard & ~is_new).any():  # They divide their half as they would on their own.
-                weights[is_proven] = weighed(is_proven)
             weights[is_new] *= weights[~is_new].sum() / weights[is_new].sum() * (1 - 1e-12)
         return weights
 

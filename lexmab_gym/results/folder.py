@@ -77,7 +77,8 @@ def _stored_manifest(folder: Path, wanted: Manifest, overwrite: bool) -> Manifes
     for instance, given in zip(wanted.instances, wanted.thresholds, strict=True):
         own = stored.thresholds[stored.instances.index(instance)] if instance in stored.instances else given
         if isinstance(instance, ContextualInstance) and given not in (None, own):
-            differences.append(f"with contexts, its runs on {instance.name} hold for the thresholds {own} alone")
+            wording = f"the thresholds {own}" if own else "regret without thresholds"
+            differences.append(f"with contexts, its runs on {instance.name} hold for {wording} alone")
     if differences:
         raise InputError(
             f"{folder} holds a different experiment: {'; '.join(differences)}. "
@@ -92,7 +93,7 @@ def _how_it_differs(stored: Instance, wanted: list[Instance]) -> str:
         return f"it has the instance {stored.name}, which is not among these"
     if not np.array_equal(stored.tolerance, namesake.tolerance) and stored.n_objectives == namesake.n_objectives:
         return f"its tolerance for {stored.name} is {stored.tolerance.tolist()}, not {namesake.tolerance.tolist()}"
-    return f"its {stored.name} has other data, features, arms, objectives or noise"
+    return f"its {stored.name} has other data, features (or order of them), arms, objectives or noise"
 
 
 def _merged(stored: Manifest, wanted: Manifest) -> Manifest:

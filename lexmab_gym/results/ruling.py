@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from lexmab_gym.common import checks
 
-QUESTIONS = ("ahead", "close", "meets", "misses", "unseen")
+QUESTIONS = ("ahead", "close", "meets", "misses", "unseen", "uneven")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Doubt:
     objective: str
     question: str
     """Whether `arm` is "ahead" of the rival by more than the tolerance, or "close": behind by no more; whether it
-    "meets" or "misses" the threshold; or what it does at all, if it is "unseen" in this objective."""
+    "meets" or "misses" the threshold; or what it does at all, if it is "unseen" in this objective. It is
+    "uneven" if `arm` leads case by case, and the rival only over all rows."""
     arm: str
     rival: str | None
     needs: dict[str, int] | None

@@ -15,7 +15,7 @@ from lexmab_gym.tables.stack import Stack
 from lexmab_gym.tables.table import ReadOptions, Table, Wanted, refuse_oversize
 
 
-def read(source: Any, options: ReadOptions, wanted: Wanted) -> Stack:
+def read(source: Any, options: ReadOptions, wanted: Wanted, unnamed: str = "The data") -> Stack:
     """`source` is a path or a data frame, or a list of them."""
     several = isinstance(source, list | tuple) and not _is_records(source)
     sources = list(source) if several else [source]
@@ -25,7 +25,7 @@ def read(source: Any, options: ReadOptions, wanted: Wanted) -> Stack:
         raise InputError("Give each file once, or its rows would count twice." if sources else "Give a table to read.")
     tables = []
     for number, (each, path) in enumerate(zip(sources, paths, strict=True), start=1):
-        label = str(path or (f"Table {number}" if several else "The data"))
+        label = str(path or (f"Table {number}" if several else unnamed))
         with _blaming(label):
             found = [columnar.frame_table(each, wanted)] if path is None else _read_file(path, options, wanted)
         for table in found:

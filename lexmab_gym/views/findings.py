@@ -37,8 +37,8 @@ def of_the_order(names: Sequence[str], tolerance: Floats, spans: Floats, is_deci
     if len(names) > 1 and is_decided_at_once:
         notes.append(
             f"The first objective, {names[0]}, alone decides. For the others to count, "
-            f"give {'a wider' if tolerance[0] else 'a'} --tolerance: how far below the best an arm may "
-            "fall and stay in the running."
+            f"give {'a wider' if tolerance[0] else 'a'} tolerance (--tolerance, tolerance=): how far below the "
+            "best an arm may fall and stay in the running."
         )
     for name, span, slack in zip(names, spans, tolerance, strict=True):
         if span == 0:

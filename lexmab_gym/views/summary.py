@@ -6,7 +6,7 @@ from typing import NamedTuple
 from lexmab_gym.common.text import Table, counted, for_latex
 from lexmab_gym.results.statistics import estimate
 from lexmab_gym.results.store import Contents
-from lexmab_gym.views.tables import with_margin
+from lexmab_gym.views.tables import mean_outcomes, with_margin
 
 UNFINISHED, CHANGED = "unfinished", "changed code"
 _MARKS = {
@@ -21,6 +21,8 @@ class Line(NamedTuple):
     runs: int
     regret: dict[str, str]
     """By objective."""
+    outcomes: dict[str, str]
+    """With contexts, by title: what a pull was worth on average."""
     optimal_share: str
     told: str
     flaws: list[str]
@@ -36,9 +38,13 @@ class Summary(NamedTuple):
     kind: str
     horizon: int
 
+    @property
+    def outcomes(self) -> list[str]:
+        return list(dict.fromkeys(title for line in self.lines for title in line.outcomes))
+
     def table(self) -> Table:
         """Every fact in a column of its own."""
-        titles = [f"{name}: mean regret ± 95% CI" for name in self.objectives]
+        titles = [f"{name}: mean regret ± 95% CI" for name in self.objectives] + self.outcomes
         rows = [
             [
                 line.instance,
@@ -55,7 +61,8 @@ class Summary(NamedTuple):
         return Table(header[:width], [row[:width] for row in rows], range(2, len(titles) + 4))
 
     def _figures(self, line: Line) -> list[str]:
-        return [*(line.regret.get(name, "") for name in self.objectives), line.optimal_share]
+        regret = (line.regret.get(name, "") for name in self.objectives)
+        return [*regret, *(line.outcomes.get(title, "") for title in self.outcomes), line.optimal_share]
 
     def caption(self) -> str:
         sizes = sorted({line.runs for line in self.lines}) or [0]
@@ -74,16 +81,16 @@ class Summary(NamedTuple):
         instances = list(dict.fromkeys(line.instance for line in self.lines))
         told: dict[str, dict[str, None]] = defaultdict(dict)
         shows = [len(instances) > 1, True, len({line.runs for line in self.lines}) > 1] + [True] * (
-            len(self.objectives) + 1
+            len(self.objectives + self.outcomes) + 1
         )
-        rows = [["instance", "agent", "runs", *self.objectives, "optimal pulls"]]
+        rows = [["instance", "agent", "runs", *self.objectives, *self.outcomes, "optimal pulls"]]
         for above, line in zip([None, *self.lines], self.lines, strict=False):
             instance = "" if above and above.instance == line.instance else line.instance
             rows.append([instance, line.marked, f"{line.runs:,}", *self._figures(line)])
             told[line.told or "nothing"][line.agent] = None
         header, *body = ([cell for cell, is_shown in zip(row, shows, strict=True) if is_shown] for row in rows)
         parts = [
-            f"Instance: {instances[0]}." if len(instances) == 1 else "",
+            f"Instance: {instances[0]}." if len(instances) == 1 and instances != ["instance 1"] else "",
             self.caption(),
             "Told beforehand: " + "; ".join(f"{what} ({', '.join(who)})" for what, who in told.items()) + ".",
             self.footnotes(),
@@ -118,6 +125,17 @@ def summary(contents: Contents) -> Summary:
             runs, share = len(result.runs), f"{result.optimal_share:.1%}"
         flaws = [UNFINISHED] * (runs < entry.runs) + [CHANGED] * (runs > 0 and manifest.has_changed_code(entry))
         told = ", ".join(name.replace("_", " ") for name in entry.priors)
-        lines.append(Line(str(instance.name), entry.name, runs, regret, share, told, flaws))
+        lines.append(
+            Line(
+                str(instance.name),
+                entry.name,
+                runs,
+                regret,
+                mean_outcomes(result) if result else {},
+                share,
+                told,
+                flaws,
+            )
+        )
     objectives = dict.fromkeys(name for instance in manifest.instances for name in instance.objective_names)
     return Summary(lines, list(objectives), manifest.regret, manifest.horizon)

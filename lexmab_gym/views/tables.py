@@ -12,6 +12,7 @@ from lexmab_gym.common.text import Table, figure, for_spreadsheet, objective_lab
 from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import REGRET_KINDS, Instance
 from lexmab_gym.instances.logs.summary import LogSummary
+from lexmab_gym.results.result import Result
 from lexmab_gym.results.scoreboard import Scoreboard
 from lexmab_gym.results.statistics import estimate, standings
 
@@ -38,16 +39,20 @@ def _short(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
+def mean_outcomes(result: Result) -> dict[str, str]:
+    """By title, to set beside each single arm's. Only with contexts."""
+    means = result.instance.flipped(result.mean_rewards.mean(axis=0)) + 0.0
+    pairs = zip(result.instance.objective_names, means, strict=True)
+    return {f"mean {name}": precise(mean, 4) for name, mean in pairs} if result.totals else {}
+
+
 def regret_table(board: Scoreboard) -> Table:
-    """With contexts it also has mean outcomes, to set beside each single arm's."""
-    rows, instance = [], board.instance
-    outcomes = [f"mean {name}" for name in instance.objective_names if isinstance(instance, ContextualInstance)]
+    rows, outcomes = [], {}
     for result in board.results:
-        mean, _, margin = estimate(board.regret(result)[:, -1])
-        achieved = [precise(value, 4) for value in instance.flipped(result.mean_rewards.mean(axis=0)) + 0.0]
-        figures = [*map(with_margin, mean, margin), *achieved[: len(outcomes)], f"{result.optimal_share:.1%}"]
+        (mean, _, margin), outcomes = estimate(board.regret(result)[:, -1]), mean_outcomes(result)
+        figures = [*map(with_margin, mean, margin), *outcomes.values(), f"{result.optimal_share:.1%}"]
         rows.append([result.agent, *figures, assignments(result.priors) or "nothing"])
-    header = ["agent", *instance.objective_names, *outcomes, "optimal pulls", "told beforehand"]
+    header = ["agent", *board.instance.objective_names, *outcomes, "optimal pulls", "told beforehand"]
     return Table(header, rows, numeric=range(1, len(header) - 1))
 
 

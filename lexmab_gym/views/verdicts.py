@@ -76,6 +76,12 @@ def sentence(ruling: Ruling) -> str:
         level = [arm.name for arm in ruling.arms if arm.name != best and arm.out_on is None]
         also = f", though {listed(level, ' or ', 3)} may be as good" * bool(level)
         return f"Choose {best}: it is best by your priorities, at {confidence}{also}{_misses(ruling)}."
+    if ruling.open.question == "uneven":
+        return (
+            f"No winner can be named: {best} leads over all rows, but case by case it loses on "
+            f"{ruling.open.objective}, and {ruling.open.arm} leads; the arms had different shares of easy and hard "
+            "cases, so compare them where their shares were alike, or their outcomes complete."
+        )
     advice = "No winner can be named" if ruling.final else "Keep testing" if ruling.open.needs else "Too close to call"
     goal = next(goal for goal in ruling.objectives if goal.name == ruling.open.objective)
     return (
@@ -118,6 +124,8 @@ def _remedy(ruling: Ruling, doubt: Doubt, goal: Goal) -> str:
         if goal.tolerance:
             return "they differ by just that, so no number of rows would help without another tolerance"
         return "they tie there, so no number of rows would help without a tolerance"
+    if doubt.question == "unseen":
+        return f"it needs at least {doubt.needs[doubt.arm]:,}"
     if doubt.unit == "cases":
         more = f"{max(doubt.needs.values()):,} more cases"
     elif len(sizes := set(doubt.needs.values())) == 1 < len(doubt.needs):
@@ -133,7 +141,7 @@ def _remedy(ruling: Ruling, doubt: Doubt, goal: Goal) -> str:
     if doubt.too_few:
         return f"so few rows say too little about noise, and it takes at least {more}"
     remedy = (
-        f"a new test would need about as much as this one plus {more}" if ruling.final else f"that takes about {more}"
+        f"a new test would need all that this one had and about {more}" if ruling.final else f"that takes about {more}"
     )
     is_far = max(doubt.needs.values()) > 10 * max(arm.rows for arm in ruling.arms) and doubt.unit != "trials"
     return remedy + ", or a tolerance if so small a difference does not matter" * (is_far and not goal.tolerance)

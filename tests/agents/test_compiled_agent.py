@@ -163,6 +163,11 @@ def test_a_short_message_for_what_cannot_run(function, message):
     assert len(str(raised.value)) < 500
 
 
+def test_a_global_random_stream_is_pointed_out():
+    with pytest.warns(UserWarning, match="no seed repeats its runs"):
+        compiled_agent(lambda counts, means, t, rng: np.random.randint(len(counts)))  # noqa: NPY002
+
+
 def test_bad_parameters():
     for options, message in (
         ({}, "tolerance"),

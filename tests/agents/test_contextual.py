@@ -165,6 +165,9 @@ def test_a_late_reward_is_not_given_to_a_later_context():
         agent.observe(second, [1])
     agent.observe(second, [1, 1])
     assert agent.counts[second] == agent.counts.sum() == 1
+    agent.observe(arm := agent.act(CASE), [1, 1], CASE)
+    with pytest.raises(ValueError, match="no context to go by"):
+        agent.observe(arm, [1, 1])
 
 
 @every_agent

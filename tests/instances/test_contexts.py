@@ -125,15 +125,19 @@ def test_repeats_and_ratios_are_taken_within_a_case():
     table = pd.concat([LONG.assign(hits=1, tries=2), LONG.assign(hits=LONG["ms"], tries=10, ms=0)])
     instance, ms = read(table, objectives=["hits/tries", "ms"]), WIDE[["a", "b"]].to_numpy()
     assert instance.means == pytest.approx(np.stack([(1 + ms) / 12, ms / 2], axis=-1))
+    with pytest.warns(UserWarning, match="Skipped"):
+        uneven = read(pd.concat([LONG, LONG[:1].assign(ms=None), LONG[1:2].assign(ms=4)]), skip_missing=True)
+    assert uneven.means[:3, 0, 0].tolist() == [-1, -3, -3]
 
 
 @pytest.mark.parametrize(
     ("table", "options", "message", "names"),
     [
         (LONG, {"features": ["kind", "ms"]}, "ms is both a feature and an outcome", (*NAMES[2:], "ms")),
+        (LONG.assign(same=1), {"features": ["size", "kind", "same"]}, "were left out: same", NAMES),
         (LONG, {"features": "*"}, "are outcomes, and were left out: ms", NAMES),
         (LONG.assign(s2=range(12)), {"features": ["s*", "kind"]}, "so the column is no feature", NAMES),
-        (LONG.assign(size=list("12345?") * 2).replace("5", "oops"), {}, "'oops' is no number", NAMES),
+        (LONG.assign(size=list("12345?1234??")).replace("5", "oops"), {}, "'oops' is no number", NAMES),
         (
             WIDE.rename(columns={"a": "a ms", "b": "b ms"}),
             {"arm": None, "objectives": "{arm} ms", "features": "a ms"},
@@ -179,16 +183,55 @@ def test_a_saved_transform_takes_new_cases_in_any_form(tmp_path, saved):
         assert transform({"size": np.inf, "kind": "Y"}).tolist() == [instance.features[3, 0], 0, 0, 1]
     with pytest.warns(UserWarning, match="a category that the log did not.*z"):
         assert not transform({"size": None, "kind": "z"})[2:].any()
-    for case, message in (({"size": 1}, "Unknown column 'kind'"), ({"size": "big", "kind": "x"}, "'big' is no number")):
-        with pytest.raises(ValueError, match=message):
-            transform(case)
+    with pytest.raises(ValueError, match="Unknown column 'kind'"):
+        transform({"size": 1})
+    with pytest.warns(UserWarning, match="'big' is no number, and counts as missing"):
+        assert transform({"size": "big", "kind": "x"}).tolist() == [0, 1, 1, 0]
+    with pytest.warns(UserWarning, match="Row 4 follows an empty row"):
+        transform(saved("size,kind\n1,x\n,\n2,y\n"))
+    for case in (CASES.iloc[0], {"size": 1e-3, "kind": "x", "tags": ["a", "b"]}):
+        assert transform(case).tolist() == instance.features[0].tolist()
+
+
+@pytest.mark.parametrize(
+    ("cells", "spec", "names"),
+    [
+        (["500 B", "1 KiB", "2 KiB", "1 MiB", "2 MiB", "1 GiB"], "x", ("x",)),
+        (pd.date_range("2023-12-29", periods=6), "x", ("x",)),
+        ([f"2024-01-0{day}T09:00+02:00" for day in range(1, 7)], "x", ("x",)),
+        (["3090", "4090", "A100"] * 2, "x", ("x=3090", "x=4090", "x=a100")),
+        (["3.1", "3.10", "3.9"] * 2, "category:x", ("x=3.1", "x=3.10", "x=3.9")),
+    ],
+)
+def test_what_a_column_is_taken_for(cells, spec, names, saved):
+    table = pd.DataFrame({"task": CASES["task"], "x": cells})
+    instance = read(OUTCOMES, feature_table=table, features=spec)
+    assert instance.feature_names == names
+    assert len(names) > 1 or (np.diff(instance.features[:, 0]) > 0).all()
+    assert instance.transform(saved(table.to_csv())).tolist() == instance.features.tolist()
+    assert instance.transform(table.iloc[2]).tolist() == instance.features[2].tolist()
+
+
+def test_nested_records_and_dates_as_cases():
+    days = pd.date_range("2024-01-01", periods=6)
+    records = [{"task": str(day.date()), "meta": {"size": size}} for size, day in enumerate(days)]
+    instance = read(OUTCOMES.assign(task=[*days] * 2), feature_table=records, features="meta.size")
+    assert instance.transform(records[4]).tolist() == instance.features[4].tolist() != instance.features[3].tolist()
+
+
+def test_a_pattern_takes_no_arms_column_even_one_that_is_not_in_use():
+    columns = {f"{arm}|{what}": np.arange(6) * 1.5 for arm in "abc" for what in ("ms", "dollars")} | {"size": range(6)}
+    with pytest.warns(UserWarning, match="are outcomes"):
+        instance = ContextualInstance.from_log(columns, objectives="{arm}|ms", arms="a,b", features="*")
+    assert instance.feature_names == ("size",)
 
 
 def test_new_cases_come_to_the_logs_unit():
     transform = read(LONG.assign(size=["1 ms", "2 s", "3 ms", "4 s", "5 ms", "6 s"] * 2), features="size").transform
     assert transform({"size": "2 s"}) == transform({"size": 2000}) != transform({"size": "2 ms"})
-    with pytest.raises(ValueError, match="is in MB, but was in ms"):
-        transform({"size": "2 MB"})
+    for cell, message in (("2 MB", "is in MB, but was in ms"), ("big", "'big' is no number")):
+        with pytest.raises(ValueError, match=message):
+            transform({"size": cell})
 
 
 @pytest.mark.parametrize(

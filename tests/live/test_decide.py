@@ -338,3 +338,36 @@ def test_the_stroke_trial_against_a_bootstrap(tolerance, leader):
     redrawn = ([1 - rng.choice(rows.values, len(rows)).mean(axis=0) for rows in groups.values()] for _ in range(200))
     wins = [list(groups).index(leader) in Instance(means, tolerance=tolerance).optimal_arms for means in redrawn]
     assert 0.2 < np.mean(wins) < 0.95
+
+
+@pytest.mark.parametrize("final", [False, True])
+def test_an_arm_that_loses_in_every_case_is_never_chosen(final):
+    def ramp_up(shift):
+        visits = {"a": [9000] * 15 + [9000 - shift] * 15, "b": [1000] * 15 + [1000 + shift] * 15}
+        rates = {"a": np.repeat([0.1, 0.03], 15), "b": np.repeat([0.11, 0.04], 15)}
+        columns = {f"{arm} visits": visits[arm] for arm in "ab"}
+        columns |= {f"{arm} signups": (rates[arm] * visits[arm]).round() for arm in "ab"}
+        return decide(columns, objectives="{arm} signups/{arm} visits", final=final)
+
+    times = np.random.default_rng(0).uniform(1, 200, 200)
+    with pytest.warns(UserWarning, match="Skipped"):
+        gaps = decide(
+            {"b": times, "a": np.where(times < 100, 1.3 * times, np.nan)},
+            objectives="min:{arm}",
+            skip_missing=True,
+            final=final,
+        )
+    for verdict in (ramp_up(4000), gaps):
+        found = verdict.to_dict()
+        assert (found["settled"], found["open"]["question"], found["open"]["arm"]) == (False, "uneven", "b")
+        assert not any(arm["out_on"] for arm in found["arms"])
+    assert (ramp_up(0).best, ramp_up(0).settled) == ("b", True)
+
+
+def test_shapes_that_are_easily_misread():
+    with pytest.raises(ValueError, match="as a list, with min:"):
+        decide({"v": ["a", "b"], "ms": [1, 2]}, arm="v", objectives={"ms": "min"})
+    with pytest.raises(ValueError, match="'n_test' looks like a size"):
+        decide({"rf": [0.8, 0.7], "xgb": [0.9, 0.8], "n_test": [100, 101]}, objectives="{arm}")
+    frequencies = {"v": list("aabb"), "out": ["cured", "not"] * 2, "count": [80, 20, 50, 50]}
+    assert "Each row counts once" in str(decide(frequencies, arm="v", objectives="out=cured"))

@@ -147,6 +147,34 @@ def test_an_arm_that_only_fails_has_no_latency_and_is_out():
     assert share(serve(new(), 5000, WORLD | {"flaky": (0, 1)}), "flaky") < 0.01
 
 
+@pytest.mark.parametrize("reported", ["ok", "ms"])
+def test_an_arm_that_leaves_out_an_objective_fades(reported):
+    router, rng, chosen = (
+        Router(["a", "b", "c"], ["ok", "min:ms"], tolerance=[0.02, 0], seed=0),
+        np.random.default_rng(0),
+        0,
+    )
+    with pytest.warns(UserWarning, match="'c' has had 400 outcomes and no") as caught:  # noqa: PT031
+        for _ in range(20_000):
+            arm, outcomes = router.choose().arm, {"ok": rng.random() < 0.99, "ms": rng.exponential(100)}
+            router.record(arm, {reported: outcomes[reported]} if arm == "c" else outcomes)
+            chosen += arm == "c"
+    assert (len(caught), chosen < 1000) == (1, True)
+    assert router.verdict().sentence.endswith("it needs at least 20.")
+
+
+def test_what_could_mislead_is_pointed_out():
+    router = Router(["a", "b"], ["ok", "min:dollars"], tolerance=0.02)
+    for _ in range(100):
+        router.record(router.choose(among=["a", "b"]).arm, {"ok": True})
+    assert "same tolerance, 0.02" in str(router.verdict())
+    assert "different requests" not in str(router.verdict())
+    router.choose(among=["a"])
+    assert "different requests" in str(router.verdict())
+    with pytest.warns(UserWarning, match="was a yes or no, and this one is 503"):
+        router.record("b", {"ok": 503})
+
+
 def test_forgetting():
     router, broken = new(half_life=1000), WORLD | {"quick": (0.2, 400)}
     phases = [serve(router, 8000, world) for world in (WORLD, broken, WORLD)]
@@ -280,6 +308,8 @@ def test_a_refused_call_changes_nothing(call, message):
         (["a", "a"], "x", {}, "'a' 2 times"),
         (["a"], ["x", "min:x"], {}, "'x' 2 times"),
         (["a"], "x", {"tolerance": -1}, "0 or more"),
+        (["a"], {"ms": "min"}, {}, "as a list, with min:"),
+        (["a"], "minimize:ms", {}, "Write min:NAME"),
         (["a"], "x", {"half_life": 0}, "half_life"),
         (["a"], "x", {"halflife": 9}, "Did you mean 'half_life'"),
     ],

@@ -106,11 +106,10 @@ class ContextualAgent(BanditAgent):
 
     def observe(self, action: int, reward: ArrayLike, observation: object = None) -> None:
         """Learn from one pull: that of the last `act`, unless `observation` gives the features that it was made for."""
-        self._look_at(
-            self._last_context(action) if observation is None else checks.context(observation, self.n_features)
-        )
+        context = self._last_context(action) if observation is None else checks.context(observation, self.n_features)
+        self._look_at(context)
         super().observe(action, reward)
-        if observation is None:
+        if self._last and (observation is None or (action == self._last.arm and (context == self._last.context).all())):
             self._last = None
 
     def _last_context(self, action: int) -> Floats:

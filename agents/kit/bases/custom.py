@@ -11,6 +11,7 @@ import numpy as np
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.parameters import CHECKS, Check
 from lexmab_gym.agents.kit.rule import Rule
+from lexmab_gym.agents.kit.users.snapshot import draws_globally
 from lexmab_gym.agents.kit.users.user_rule import State, UserFunction
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError, Ints
@@ -124,6 +125,8 @@ def _agent_class(function: Any, new_state: NewState | None, compiles: bool) -> t
             "A rule with a memory needs both an argument called state and its first value, as in "
             "@compiled_agent(state=lambda n_arms, n_objectives: np.ones(n_arms, bool))."
         )
+    if draws_globally(function):
+        checks.warn(f"{function.__name__} draws from a global random stream, so no seed repeats its runs. Use its rng.")
     own = [p.replace(kind=p.KEYWORD_ONLY) for p in declared[4:] if p.name != "state"]
     sizes = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in _RESERVED[:2]]
     seed = inspect.Parameter("seed", inspect.Parameter.KEYWORD_ONLY, default=None)

@@ -1,7 +1,10 @@
 """A user's code as it is now: a frozen copy to run, and a fingerprint by which to tell when it has changed."""
 
+import dis
 import hashlib
 import inspect
+import itertools
+import random
 import sys
 import sysconfig
 import types
@@ -66,6 +69,19 @@ def frozen(function: Any, wrap: Callable[[Any], Any] = lambda each: each, made: 
     for cell, value in zip(cells, values, strict=True):
         cell.cell_contents = copy(value)
     return made[function]
+
+
+def draws_globally(function: Any) -> bool:
+    """Whether it, or a function of the user's that it calls, uses NumPy's or Python's own random stream."""
+    made: dict[Any, Any] = {}
+    frozen(function, made=made)
+    for each in made:
+        for code in _codes(each.__code__):
+            for step, following in itertools.pairwise(dis.get_instructions(code)):
+                value = each.__globals__.get(step.argval) if step.opname == "LOAD_GLOBAL" else None
+                if value is random or value is np.random or (value is np and following.argval == "random"):
+                    return True
+    return False
 
 
 def fingerprint(code: Any) -> str:

@@ -9,11 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexmab_gym.common.checks import Floats, Ints
-from lexmab_gym.tables.names import ABSENT, folded, locate, matches, places_of
+from lexmab_gym.tables.names import ABSENT, folded, locate, matches, tidy
 from lexmab_gym.tables.numbers import INFINITY, NO, YES, looks_like_number
 from lexmab_gym.tables.stack import Field, Stack
 
 GAPS = ABSENT - {"none"} | {"?", "-", "#n/a"}  # Among categories, "none" is one too.
+NUMBER, DATE, CATEGORY = "number", "date", "category"
+MOST_CATEGORIES = 50
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 
 
 class Feature(NamedTuple):
@@ -28,15 +31,38 @@ class Feature(NamedTuple):
         return self._replace(values=np.append(self.values, np.nan)[rows])
 
 
-def holds_numbers(field: Field) -> bool:
-    """Whether most of the cells that are no gaps look like numbers."""
+def kind_of(field: Field) -> str:
+    """NUMBER or DATE if the cells look like one, but for gaps and a few slips. Else CATEGORY."""
     distinct, codes = field.encoded()
     counts = np.bincount(codes, minlength=len(distinct))
     commonest = np.argsort(-counts, kind="stable")[:1000]
-    labels = zip(map(folded, distinct.take(commonest).to_pylist()), counts[commonest], strict=True)
-    filled = {label: count for label, count in labels if label not in GAPS | ABSENT}
-    numeric = sum(n for label, n in filled.items() if looks_like_number(label) or re.fullmatch(INFINITY, label))
-    return filled.keys() <= {*YES, *NO} or 2 * numeric > sum(filled.values())
+    labels = zip(map(tidy, distinct.take(commonest).to_pylist()), counts[commonest], strict=True)
+    filled = [(label, count) for label, count in labels if folded(label) not in GAPS | ABSENT]
+    if {folded(label) for label, _ in filled} <= {*YES, *NO}:
+        return NUMBER
+    for kind, fits in ((DATE, _ISO_DATE.fullmatch), (NUMBER, _is_number)):
+        others = [count for label, count in filled if not fits(label)]
+        share = sum(others) / sum(count for _, count in filled)
+        if share <= 0.1 or (share < 0.5 and (len(filled) > MOST_CATEGORIES or max(others) == 1)):
+            return kind
+    return CATEGORY
+
+
+def _is_number(label: str) -> bool:
+    return looks_like_number(label) or bool(re.fullmatch(INFINITY, label, re.IGNORECASE))
+
+
+def as_dates(field: Field) -> Feature:
+    """In seconds since 1970. With no time zone, they are taken as UTC."""
+    import pandas as pd
+
+    labels, codes = field.labels()
+    moments = pd.to_datetime(
+        [label if _ISO_DATE.fullmatch(label) else "" for label in labels], format="ISO8601", utc=True, errors="coerce"
+    )
+    return Feature(
+        field.name, np.array((moments - pd.Timestamp(0, tz="UTC")).total_seconds(), float)[codes], None, DATE
+    )
 
 
 def as_categories(field: Field) -> Feature:
@@ -72,7 +98,9 @@ class Columns:
     needs_header: bool = True
 
     def fit(self, header: Sequence[str], *, roughly: bool = False) -> float:
-        return sum(bool(places_of(header, name)) for name in self.required) / len(self.required)
+        """A frame's nested records are opened only while something is lacking."""
+        names = [*self.required, *(name for name in self.patterns if "." in name)]
+        return sum(any(matches(title, name) for title in header) for name in names) / len(names)
 
     def check(self, header: Sequence[str]) -> None:
         for name in self.required:

@@ -1,5 +1,6 @@
 """Each case's features, from the table of outcomes or from a second one."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,16 +8,29 @@ import numpy as np
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError, Ints
 from lexmab_gym.common.text import counted, listed
-from lexmab_gym.instances.contexts.columns import Columns, Feature, as_categories, as_numbers, holds_numbers, unreadable
+from lexmab_gym.instances.contexts.columns import (
+    CATEGORY,
+    DATE,
+    NUMBER,
+    Columns,
+    Feature,
+    as_categories,
+    as_dates,
+    as_numbers,
+    kind_of,
+    unreadable,
+)
 from lexmab_gym.instances.logs.arms import Codes
 from lexmab_gym.instances.logs.cases import case_numbers
-from lexmab_gym.instances.logs.reading import Reading
+from lexmab_gym.instances.logs.objectives import ARM
+from lexmab_gym.instances.logs.reading import Reading, arms_in
 from lexmab_gym.instances.logs.rows import Rows
 from lexmab_gym.instances.logs.wide import looks_like_id
 from lexmab_gym.tables import source
 from lexmab_gym.tables.names import folded, places_of, titles_for, unknown_column
 from lexmab_gym.tables.stack import Field, Stack
 
+_OR_TEXT = "If the column holds labels, write the feature as category:COLUMN."
 _LEAK = "It is not known before an arm is chosen, so agents would do better here than they can in use."
 
 
@@ -26,9 +40,12 @@ def features_of(stack: Stack, rows: Rows, cases: Codes, reading: Reading) -> lis
     outcomes = {
         folded(column.name) for outcome in rows.outcomes for field in outcome.fields for _, column in field.parts
     }
+    outcomes |= _other_arms_columns(stack, reading)
     here, found = reading.features, []
     if reading.feature_table is not None:
-        other = source.read(reading.feature_table, reading.options._replace(sheets=()), Columns(reading.case, here))
+        other = source.read(
+            reading.feature_table, reading.options._replace(sheets=()), Columns(reading.case, here), "The feature table"
+        )
         there = [name for name in here if titles_for(other.header, name) or not places_of(stack.header, name)]
         theirs, here = _joined(stack, other, own, reading), [name for name in here if name not in there]
         if reading.drop_missing:
@@ -41,6 +58,16 @@ def features_of(stack: Stack, rows: Rows, cases: Codes, reading: Reading) -> lis
     return found
 
 
+def _other_arms_columns(stack: Stack, reading: Reading) -> set[str]:
+    """In a table with columns for each arm, all that is about an arm is an outcome, whether in use or not."""
+    patterns = [name for goal in reading.goals(stack.header) for name in goal.columns if ARM in name and name != ARM]
+    fitting = [set(map(folded, arms_in(stack.header, pattern))) for pattern in patterns]
+    arms = "|".join(map(re.escape, set.intersection(*fitting))) if fitting else ""
+    return {
+        title for title in map(folded, stack.header) if arms and re.search(rf"(?<![^\W_])({arms})(?![^\W_])", title)
+    }
+
+
 def _joined(stack: Stack, other: Stack, own: Ints, reading: Reading) -> Ints:
     """The case of each of the second table's rows, or -1 if the first has none such."""
     fields = [Field(name, stack.field(name).parts + other.field(name).parts) for name in reading.case]
@@ -51,8 +78,11 @@ def _joined(stack: Stack, other: Stack, own: Ints, reading: Reading) -> Ints:
     if (lacking := (own >= 0) & ~np.isin(own, theirs)).any():
         example = "/".join(field.cell(int(lacking.argmax())) for field in fields)
         fault = f"{label} has no row for {counted(len(np.unique(own[lacking])), 'case')}, such as {example!r}."
+        if (theirs < 0).any():
+            unknown = "/".join(field.cell(len(own) + int((theirs < 0).argmax())) for field in fields)
+            fault += f" It has others, such as {unknown!r}: check that both tables write a case alike."
         if (theirs < 0).all():
-            raise InputError(f"{fault} The two tables share no case: check that both name them alike.")
+            raise InputError(f"{fault} As written, they share no case.")
         if not (reading.drop_missing or reading.skip_missing):
             raise InputError(
                 f"{fault} Add them; or --drop-missing (drop_missing=True) leaves such cases out, and --skip-missing "
@@ -77,13 +107,17 @@ def _read(
     """A pattern passes over what is plainly no feature. A column that is named in full is taken."""
     named = {title for name in wanted if places_of(stack.header, name) for title in titles_for(stack.header, name)}
     fields = list(map(stack.field, _titles(stack, wanted, named, reading, outcomes)))
-    numeric = [field for field in fields if holds_numbers(field)]
+    kinds = {field.name: CATEGORY if reading.is_category(field.name) else kind_of(field) for field in fields}
+    numeric = [field for field in fields if kinds[field.name] == NUMBER]
     numbers, found = {each.name: each for each in as_numbers(stack, numeric)}, []
     for field in fields:
-        feature = numbers.get(field.name) or as_categories(field)
+        feature = numbers.get(field.name) or (as_dates if kinds[field.name] == DATE else as_categories)(field)
         if feature.categories is None and len(odd := unreadable(field, feature.values)):
             others = counted(len(odd), "such cell")
-            checks.warn(f"{field.where(odd[0])}: {field.cell(odd[0])!r} is no number. {others} will count as missing.")
+            checks.warn(
+                f"{field.where(odd[0])}: {field.cell(odd[0])!r} is no {kinds[field.name]}. "
+                f"{others} will count as missing. {_OR_TEXT}"
+            )
         known = np.flatnonzero((of_row >= 0) & ~np.isnan(feature.values))[::-1]
         first = np.full(max(of_row.max(), cases.max()) + 1, -1)
         first[of_row[known]] = known

@@ -27,7 +27,7 @@ class ContextualInstance(Instance):
     Args:
         features: A row per context and a column per feature. Agents see them as they are.
         means: Expected rewards, contexts by arms by objectives.
-        feature_names: A name for each feature.
+        feature_names: A name for each feature. Default: a data frame's own.
         **keywords: Those of `Instance`, such as `tolerance` and `noise`.
 
     Attributes:
@@ -49,6 +49,7 @@ class ContextualInstance(Instance):
     ) -> None:
         checks.known_keywords(keywords, ["feature_names", *checks.keywords_of(Instance)])
         seen, table = _checked_arrays(features, means)
+        feature_names = getattr(features, "columns", None) if feature_names is None else feature_names
         noise, given_scale = keywords.get("noise", "bernoulli"), keywords.get("noise_scale")
         coupling = keywords.get("correlation")
         coupling = None if coupling is None else checks.correlation_matrix(coupling, table.shape[-1])
@@ -129,7 +130,8 @@ class ContextualInstance(Instance):
 
         Args:
             source: As for `Instance.from_log`.
-            features: Columns of numbers or of categories, with or without gaps. In a name, `*` stands for any text.
+            features: Columns of numbers, dates or categories, with or without gaps. In a name, `*` stands for any
+                text. "category:zip" reads numbers as labels.
             feature_table: A second table that has the features, and the `case` column. Without `features`, all of its
                 other columns are taken.
             tolerance: As for `Instance`, in the columns' own units.

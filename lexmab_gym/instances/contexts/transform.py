@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -12,13 +12,24 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
 from lexmab_gym.common.files import read_document, write_document
 from lexmab_gym.common.text import listed
-from lexmab_gym.instances.contexts.columns import GAPS, Columns, Feature, as_categories, as_numbers, unreadable
+from lexmab_gym.instances.contexts.columns import (
+    DATE,
+    GAPS,
+    MOST_CATEGORIES,
+    Columns,
+    Feature,
+    as_categories,
+    as_dates,
+    as_numbers,
+    unreadable,
+)
 from lexmab_gym.tables import source, units
-from lexmab_gym.tables.names import folded
+from lexmab_gym.tables.names import folded, places_of
+from lexmab_gym.tables.stack import Field
 from lexmab_gym.tables.table import ReadOptions
 
 _FORMAT, _VERSION = "lexmab-features", 1
-_MOST_KNOTS, _MOST_CATEGORIES = 1000, 50
+_MOST_KNOTS = 1000
 
 
 class _Ranks(NamedTuple):
@@ -32,6 +43,19 @@ class _Ranks(NamedTuple):
     @property
     def outputs(self) -> list[str]:
         return [self.name] * (len(self.values) > 1) + [f"{self.name} is missing"] * self.marks_gaps
+
+    def checked(self, feature: Feature, field: Field) -> Feature:
+        """New cases, in the unit of the log's. What cannot be read is a gap only if the log had gaps."""
+        for row in unreadable(field, feature.values)[:1]:
+            fault = f"{field.where(row)}: {field.cell(row)!r} is no {DATE if self.unit == DATE else 'number'}"
+            if not self.marks_gaps:
+                raise InputError(f"{fault}. Correct it, or leave it empty.")
+            checks.warn(f"{fault}, and counts as missing.")
+        if (factor := units.factor(feature.unit or self.unit, self.unit)) is None:
+            raise InputError(
+                f"{self.name} is in {feature.unit}, but was in {self.unit or 'no unit'}. Write it as it was."
+            )
+        return feature._replace(values=feature.values * factor)
 
     def apply(self, feature: Feature) -> list[Any]:
         gaps = np.isnan(feature.values)
@@ -57,8 +81,9 @@ class _Categories(NamedTuple):
 class FeatureTransform:
     """Turns a case's columns into features, as `ContextualInstance.from_log` did for the cases of its table.
 
-    A number becomes its rank among those cases, centred and scaled to between -1.73 and 1.73. A gap becomes 0, and 1 in
-    a column of its own if the table had any. Each of up to 50 categories becomes a column of 0 or 1.
+    A number or a date becomes its rank among those cases, centred and scaled to between -1.73 and 1.73. A gap
+    becomes 0, and 1 in a column of its own if the table had any. Each of up to 50 categories becomes a column of
+    0 or 1.
 
     Attributes:
         columns: The names of the columns that it reads.
@@ -72,23 +97,40 @@ class FeatureTransform:
 
     def __call__(self, cases: Any, *, encoding: str | None = None, decimal: str | None = None) -> Floats:
         """One case's features from a dictionary of its columns, or a row for each row of a table or a file."""
-        is_one = isinstance(cases, Mapping) and not any(np.ndim(value) for value in cases.values())
-        found = self._plainly(cases) if is_one else None
-        found = found or self._through_reader([cases] if is_one else cases, ReadOptions(encoding, decimal))
+        case = self._single(cases)
+        found = None if case is None else self._plainly(case)
+        found = found or self._through_reader(cases if case is None else [case], ReadOptions(encoding, decimal))
         for step, feature in zip(self._steps, found, strict=True):
             is_closed = isinstance(step, _Categories) and not step.has_others
             if is_closed and (new := sorted({*(feature.categories or ())} - {*step.categories})):  # type: ignore[union-attr]
                 checks.warn(f"{step.name} has a category that the log did not, and counts as missing: {listed(new)}.")
         features = self.encode(found)
-        return features[0] if is_one else features
+        return features if case is None else features[0]
+
+    def _single(self, cases: Any) -> dict[str, Any] | None:
+        """One case's values, if that is what this is: a dictionary, nested or not, or a row of a pandas frame."""
+        if not (isinstance(cases, Mapping) or (hasattr(cases, "iloc") and not hasattr(cases, "columns"))):
+            return None
+        flat = dict(_flattened(cases))
+        scalars = {
+            name: value for name, value in flat.items() if isinstance(value, str) or not hasattr(value, "__len__")
+        }
+        has_columns = any(places_of([*flat.keys() - scalars], name) for name in self.columns)
+        return None if has_columns or not scalars else scalars
 
     def _plainly(self, case: Mapping[str, Any]) -> list[Feature] | None:
         """A service's usual request, which needs no reader."""
         found = []
         for step in self._steps:
             value = case.get(step.name, case)
-            if isinstance(step, _Ranks) and (
-                value is None or type(value) in (float, bool, np.float64) or (type(value) is int and abs(value) < 2**63)
+            if (
+                isinstance(step, _Ranks)
+                and step.unit != DATE
+                and (
+                    value is None
+                    or type(value) in (float, bool, np.float64)
+                    or (type(value) is int and abs(value) < 2**63)
+                )
             ):
                 found.append(Feature(step.name, np.array([value], float), None))
             elif isinstance(step, _Categories) and (value is None or type(value) is str):
@@ -100,19 +142,18 @@ class FeatureTransform:
     def _through_reader(self, cases: Any, options: ReadOptions) -> list[Feature]:
         stack = source.read(cases, options, Columns(self.columns))
         fields = {name: stack.field(name) for name in self.columns}
-        numeric, found = [step for step in self._steps if isinstance(step, _Ranks)], {}
-        for step, feature in zip(numeric, as_numbers(stack, [fields[step.name] for step in numeric]), strict=True):
-            field, factor = fields[step.name], units.factor(feature.unit or step.unit, step.unit)
-            for row in unreadable(field, feature.values)[:1]:
-                raise InputError(
-                    f"{field.where(row)}: {field.cell(row)!r} is no number. Correct it, or leave it empty."
-                )
-            if factor is None:
-                raise InputError(
-                    f"{step.name} is in {feature.unit}, but was in {step.unit or 'no unit'}. Write it as it was."
-                )
-            found[step.name] = feature._replace(values=feature.values * factor)
-        return [found.get(name) or as_categories(field) for name, field in fields.items()]
+        for table in (table for table in stack.tables if table.delimiter or table.sheet):
+            header = table.row_numbers[0] - 1 if table.notes else 1
+            for place in np.flatnonzero(np.diff(table.row_numbers, prepend=header) > 1)[:1]:
+                checks.warn(f"{table.where(place)} follows an empty row. That gives no features, so the rest move up.")
+        plain = [fields[step.name] for step in self._steps if isinstance(step, _Ranks) and step.unit != DATE]
+        numbers = {feature.name: feature for feature in as_numbers(stack, plain)}
+        return [
+            step.checked(numbers.get(step.name) or as_dates(fields[step.name]), fields[step.name])
+            if isinstance(step, _Ranks)
+            else as_categories(fields[step.name])
+            for step in self._steps
+        ]
 
     def encode(self, features: Sequence[Feature]) -> Floats:
         """A door for `from_log`."""
@@ -143,6 +184,11 @@ class FeatureTransform:
         return f"<FeatureTransform: {listed(self.columns)}>"
 
 
+def _flattened(record: Any, above: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        yield from _flattened(value, f"{above}{key}.") if isinstance(value, Mapping) else [(f"{above}{key}", value)]
+
+
 def _restored(**record: Any) -> _Ranks | _Categories:
     step = _Categories(**record) if "categories" in record else _Ranks(**record)
     if isinstance(step, _Categories):
@@ -156,13 +202,17 @@ def _restored(**record: Any) -> _Ranks | _Categories:
     return step
 
 
-def fitted(features: Sequence[Feature], notes: list[str]) -> tuple[FeatureTransform, Floats]:
+def fitted(features: Sequence[Feature], asked_for: Sequence[str], notes: list[str]) -> tuple[FeatureTransform, Floats]:
     """The transform, and what it makes of these cases."""
     steps = [
         _fit_ranks(each) if each.categories is None else _fit_categories(each, each.categories) for each in features
     ]
     if idle := [step.name for step in steps if not step.outputs]:
-        notes.append(f"These features do not tell groups of cases apart, and were left out: {listed(idle)}.")
+        remark = (
+            f"These features are the same in all cases, or text that no two share, and were left out: {listed(idle)}."
+        )
+        is_named = len(idle) < len(steps) and any(places_of(idle, name) for name in asked_for)
+        (checks.warn if is_named else notes.append)(remark)
     used = [pair for pair in zip(steps, features, strict=True) if pair[0].outputs]
     if not used:
         raise InputError("No feature is left that differs between cases and is no ID. Give other columns as features.")
@@ -189,11 +239,11 @@ def _fit_ranks(feature: Feature) -> _Ranks:
 def _fit_categories(feature: Feature, categories: list[str]) -> _Categories:
     """One that a single case has would only name that case."""
     counts = np.bincount(feature.values[~np.isnan(feature.values)].astype(np.int64), minlength=len(categories))
-    commonest = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]
+    commonest = np.argsort(-counts, kind="stable")[:MOST_CATEGORIES]
     kept = sorted(place for place in commonest if 1 < counts[place] < len(feature.values))
     if kept and (rest := counts.sum() - counts[kept].sum()) > 0.05 * counts.sum():
         checks.warn(
             f"The feature {feature.name} is read as {(counts > 0).sum():,} categories, and only the {len(kept)} "
-            f"commonest are told apart, which leaves {rest:,} cases. Write a date or an amount as a number."
+            f"commonest are told apart, which leaves {rest:,} cases. Write a date as in 2024-12-31."
         )
     return _Categories(feature.name, [categories[place] for place in kept], bool((counts > 0).sum() > len(kept)))

@@ -24,11 +24,13 @@ def matched_cases(stack: Stack, rows: Rows, reading: Reading) -> Codes | None:
     arms, n_arms = rows.arms[rows.kept], len(rows.names)
     cells, repeats = np.unique(cases[rows.kept] * n_arms + arms, return_counts=True)
     usual = _usual_repeats(cells % n_arms, repeats, n_arms)
-    is_even = np.bincount(cells // n_arms, repeats == usual[cells % n_arms], cases.max() + 1) == (usual > 0).sum()
+    fits = (repeats == usual[cells % n_arms]) | bool(reading.features)  # A context's means need no equal repeats.
+    is_even = np.bincount(cells // n_arms, fits, cases.max() + 1) == (usual > 0).sum()
     if (uneven := rows.kept & ~is_even[cases]).any():
         row = int(uneven.argmax())
         own = rows.count(rows.kept & (cases == cases[row]))
-        arm, name = int((own != usual).argmax()), "/".join(field.cell(row) for field in fields)
+        is_off = (own != usual) & ((own == 0) | (not reading.features))
+        arm, name = int(is_off.argmax()), "/".join(field.cell(row) for field in fields)
         fault = (
             f"{fields[0].where(row, with_column=False)}: the case {name!r} has {counted(int(own[arm]), 'row')} of "
             f"{rows.names[arm]}, where most have {usual[arm]:,}. In all, {len(np.unique(cases[uneven])):,} of "
@@ -43,7 +45,9 @@ def case_numbers(fields: list[Field]) -> Ints:
     cases = np.zeros(1, np.int64)
     for field in fields:
         distinct, codes = field.encoded()
-        tidy = pc.replace_substring_regex(pc.utf8_trim_whitespace(distinct), r"^(\d+)\.0$", r"\1")
+        tidy = pc.replace_substring_regex(
+            pc.utf8_trim_whitespace(distinct), r"^(\d+)\.0$|^(\d{4}-\d\d-\d\d) 00:00:00[.0]*$", r"\1\2"
+        )
         own = np.asarray(tidy.dictionary_encode().indices, np.int64)[codes]
         own = np.where(np.asarray(pc.equal(tidy, ""))[codes], len(tidy) + np.arange(len(own)), own)
         cases = np.unique(cases * (own.max() + 1) + own, return_inverse=True)[1] if field is not fields[0] else own

@@ -25,6 +25,8 @@ class Pairs(NamedTuple):
     """Squared standard errors."""
     falls: Floats
     """How far below the mean difference the lowest case is."""
+    shifts: Floats
+    """Objectives by arms: how each mean would move, had all arms had the same share of every case."""
 
 
 class Measurements(NamedTuple):
@@ -100,11 +102,13 @@ def _by_case(seen: "Observations", cases: Ints, signs: Floats, found: Measuremen
     """Sum up how far each case moves each arm's mean. That covers repeats, gaps and ratios alike."""
     (width, n_arms), n_cases = found.means.shape, int(cases.max()) + 1
     arms, (errors, falls) = np.arange(n_arms).repeat(seen.rows), np.zeros((2, width, n_arms, n_arms))
+    shifts = np.zeros((width, n_arms))
     for i in range(width):
         known = ~np.isnan(seen.values[:, i]) & (found.counts[i, arms] > 0)
         cells, weights = (arms * n_cases + cases)[known], seen.denominators.get(i, np.ones(len(arms)))[known]
         residuals = signs[i] * seen.values[known, i] - found.means[i, arms[known]] * weights
         sums, sizes = (np.bincount(cells, each, n_arms * n_cases).reshape(n_arms, -1) for each in (residuals, weights))
+        shifts[i] = _shifts(np.asarray(sums, float), np.asarray(sizes, float))
         moves = sums / np.where(sizes.any(axis=1), sizes.sum(axis=1), 1)[:, None]
         clusters = found.clusters[i] = (sizes > 0).sum(axis=1)
         found.errors[i] = (moves**2).sum(axis=1) * clusters / (clusters - 1).clip(1) * (clusters > 1)
@@ -114,4 +118,14 @@ def _by_case(seen: "Observations", cases: Ints, signs: Floats, found: Measuremen
             squares = np.einsum("ac,ac->a", differences, differences)
             errors[i, b, later] = errors[i, later, b] = squares * shared / (shared - 1).clip(1)
             falls[i, b, later], falls[i, later, b] = -differences.min(axis=1) * shared, differences.max(axis=1) * shared
-    return found._replace(pairs=Pairs(n_cases, errors, falls))
+    return found._replace(pairs=Pairs(n_cases, errors, falls, shifts))
+
+
+def _shifts(residuals: Floats, sizes: Floats) -> Floats:
+    """The arms' effects in a least-squares fit that gives each case a level of its own. Both are arms by cases."""
+    if (sizes == sizes[:, :1]).all():
+        return np.zeros(len(sizes))
+    shares, totals = sizes / np.where(sizes.any(axis=0), sizes.sum(axis=0), 1), sizes.sum(axis=1)
+    overlap, excess = np.diag(totals) - shares @ sizes.T, residuals.sum(axis=1) - shares @ residuals.sum(axis=0)
+    shifts = np.linalg.lstsq(overlap + 1e-9 * np.diag(totals), excess)[0]  # An arm that shares no case stays put.
+    return np.asarray(shifts - (shifts @ totals) / max(totals.sum(), 1e-300))

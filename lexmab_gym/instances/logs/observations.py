@@ -18,6 +18,7 @@ from lexmab_gym.instances.logs.reading import Reading
 from lexmab_gym.instances.logs.rows import Outcome, Rows
 from lexmab_gym.instances.logs.totals import leave_out_totals
 from lexmab_gym.instances.logs.wide import arm_columns
+from lexmab_gym.tables.names import folded
 from lexmab_gym.tables.stack import Field, Stack
 
 _SLICE = 2**16
@@ -77,7 +78,18 @@ def read_rows(source: Any, reading: Reading) -> tuple[Stack, Rows, Codes | None]
         labels, fields = list(map(stack.field, reading.arm)), [list(map(stack.field, goal.columns)) for goal in goals]
         rows = rows_of(stack, *arms_of(labels), labels, names, goals, fields)
     sift(stack, rows, reading)
+    _note_frequencies(stack, rows, goals)
     return stack, rows, matched_cases(stack, rows, reading)
+
+
+def _note_frequencies(stack: Stack, rows: Rows, goals: Sequence[Objective]) -> None:
+    """In arm,result,count each row stands for many."""
+    if all(goal.value is not None for goal in goals) and len(rows.arms) <= 10 * len(rows.names):
+        for title in [title for title in stack.header if folded(title) in ("count", "n", "freq", "frequency")][:1]:
+            stack.notes.append(
+                f"Each row counts once, whatever its {title!r} says. If it stands for that many, give each arm a row "
+                "with its successes and its total, and write the objective as successes/total."
+            )
 
 
 def rows_of(
@@ -142,7 +154,7 @@ def grouped(stack: Stack, rows: Rows, cases: Codes | None) -> Observations:
     if len(names) == 1:
         checks.warn(
             f"The table has a single arm, {names[0]!r}, so there is nothing to compare it with. If the others are in "
-            "other files or sheets, repeat --data or --sheet."
+            "other files or sheets, give those too (for compare, repeat --data)."
         )
     about = zip(*((outcome.name, outcome.goal.minimized, outcome.unit) for outcome in rows.outcomes), strict=True)
     titles, minimized, units = about

@@ -30,6 +30,8 @@ class Reading:
     """A row per arm. Columns that are not named are then chosen from what the table holds."""
     features: Sequence[str] = ()
     """Names and patterns. With any, each case is a context."""
+    categories: Sequence[str] = ()
+    """Those among them that were written as category:NAME."""
     feature_table: Any = None
 
     @classmethod
@@ -47,6 +49,7 @@ class Reading:
         sheet: Any = None,
         of_means: bool = False,
     ) -> Self:
+        checks.refuse_directions_by_name(objectives)
         named = {"arm": arm, "objectives": objectives, "case": case, "arms": arms, "sheet": sheet}
         arm, objectives, case, arms, sheets = (
             [] if given is None else _as_list(what, given) for what, given in named.items()
@@ -72,8 +75,13 @@ class Reading:
             raise InputError(
                 "Features need --case COLUMN (case=), the column that names the case on which every arm was tried."
             )
-        names = ["*"] if features is None else _as_list("features", features)
-        return dataclasses.replace(self, features=names, feature_table=table)
+        specs = ["*"] if features is None else _as_list("features", features)
+        names = [spec.removeprefix("category:") for spec in specs]
+        categories = [name for name in names if name not in specs]
+        return dataclasses.replace(self, features=names, categories=categories, feature_table=table)
+
+    def is_category(self, title: str) -> bool:
+        return any(matches(title, name) for name in self.categories)
 
     def is_feature(self, title: str) -> bool:
         """Of the table of outcomes. Beside a second table, it gives only what is named in full."""

@@ -22,6 +22,7 @@ _COUNTER = re.compile(
     r"seed|run|rep|repeat|repetition|trial|fold|row|rank|case|task|item|problem|instance|question|subject|patient|user|"
     r"step|epoch|iteration|year|month|week|day|date|timestamp"
 )
+_SIZE = re.compile(r"(n|num|number of)[ _.].+|(.*[ _.])?(count|size)")
 _BEST = re.compile(r"best|worst|oracle|vbs|diff|difference|delta|speedup|ratio")
 
 
@@ -41,6 +42,8 @@ def arm_columns(stack: Stack, reading: Reading, goals: Sequence[Objective]) -> l
     titles = [title for title in stack.header if not any(places_of([title], name) for name in reading.case)]
     if ARM in patterns and not reading.arms:  # That pattern matches every column.
         titles = [title for title in titles if not reading.is_feature(title)]
+        if not titles:
+            raise InputError("The features take every column, which leaves no arm. Name the arms with --arms (arms=).")
     candidates = list({folded(arm): arm for pattern in reversed(patterns) for arm in arms_in(titles, pattern)}.values())
     arms = [arm for arm in candidates if all(places_of(titles, pattern.replace(ARM, arm)) for pattern in patterns)]
     if reading.arms:
@@ -102,6 +105,8 @@ def _refuse_impostors(stack: Stack, fields: dict[str, Field], goal: Objective) -
             )
         if sums_up or SUMMARY.fullmatch(folded(arm)) or _BEST.fullmatch(folded(arm)):
             kind, fix = "a total of the others", "Name"
+        elif goal.columns[0] == ARM and _SIZE.fullmatch(folded(arm)):
+            kind, fix = "a size", "Name"
         elif goal.columns[0] == ARM and is_identifier(arm, values):
             kind, fix = "an ID", f"Give --case {arm!r} (case=) if it names the case, or name"
         else:

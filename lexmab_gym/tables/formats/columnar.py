@@ -40,7 +40,7 @@ def frame_table(frame: Any, wanted: Wanted) -> Table:
         frame = {key: [record.get(key) for record in frame] for key in {key: None for each in frame for key in each}}
     if isinstance(frame, Mapping):
         return _table(list(map(str, frame)), list(frame.values()).__getitem__, wanted)
-    if hasattr(frame, "__arrow_c_stream__"):
+    if hasattr(frame, "__arrow_c_stream__") and type(frame).__name__ != "Series":
         table = pa.table(frame)
         return _table(table.column_names, table.column, wanted, table.schema.types)
     raise InputError(f"Expected a file's path or a data frame, got {type(frame).__name__}.")
