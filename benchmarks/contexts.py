@@ -170,7 +170,7 @@ def beside_mabwiser():
     ratios, times = np.median(turns[:, 2:] / turns, axis=0), [f"{1e6 * t:,.3g} µs" for t in np.median(turns, axis=0)]
     show(
         ["ridge-ucb", "a round", "MABWiser", "times faster"],
-        [[work, times[i], times[2], f"{ratios[i]:.0f}"] for i, work in enumerate(["simulate", "act and observe"])],
+        [[work, times[i], times[2], f"{ratios[i]:,.0f}"] for i, work in enumerate(["simulate", "act and observe"])],
     )
     return {
         "the same regret as MABWiser's, within the 95% interval": abs(difference) <= margin,

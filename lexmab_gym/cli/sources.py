@@ -61,7 +61,7 @@ class Sources:
         list[str] | None,
         Option(
             help="A built-in, a file of means with a row per arm, or 'random:n_arms=10,n_objectives=2,gap=0.1'. "
-            "Repeatable.  [default: setting-1]",
+            "With contexts, 'linear:n_features=5'. Repeatable.  [default: setting-1]",
             metavar="NAME",
         ),
     ] = None
@@ -70,7 +70,11 @@ class Sources:
     ] = None
     feature: Annotated[
         list[str] | None,
-        Option(help="A column that describes the case; * stands for any text. Repeatable.", metavar="COLUMN"),
+        Option(
+            help="A column that describes the case. * stands for any text, and "
+            "category:COLUMN reads numbers as labels. Repeatable.",
+            metavar="COLUMN",
+        ),
     ] = None
     feature_table: Annotated[
         list[Path] | None, Option(help="Take the features from this table, joined on --case.", metavar="FILE")
