@@ -11,6 +11,8 @@ from typing import Any
 from lexmab_gym.common.checks import InputError, TooLargeError
 from lexmab_gym.tables.formats import arff, columnar, delimited, json_text
 from lexmab_gym.tables.formats.encoding import open_text, survey
+from lexmab_gym.tables.formats.header import Header
+from lexmab_gym.tables.formats.sheets import chosen_sheets, named_sheets, note_the_others
 from lexmab_gym.tables.stack import Stack
 from lexmab_gym.tables.table import ReadOptions, Table, Wanted, refuse_oversize
 
@@ -27,7 +29,7 @@ def read(source: Any, options: ReadOptions, wanted: Wanted, unnamed: str = "The 
     for number, (each, path) in enumerate(zip(sources, paths, strict=True), start=1):
         label = str(path or (f"Table {number}" if several else unnamed))
         with _blaming(label):
-            found = [columnar.frame_table(each, wanted)] if path is None else _read_file(path, options, wanted)
+            found = _read_frames(each, options, wanted) if path is None else _read_file(path, options, wanted)
         for table in found:
             table.path, table.label = path, f"{label}, sheet {table.sheet!r}" if len(found) > 1 else label
         tables += found
@@ -59,6 +61,19 @@ def _blaming(label: str) -> Iterator[None]:
         raise InputError(f"{label}: Its text cannot be decoded ({error}). {fix}.") from None
     except (EOFError, zlib.error, csv.Error) as error:
         raise InputError(f"{label}: It is damaged or cut short ({error}). Save or fetch it again.") from None
+
+
+def _read_frames(frames: Any, options: ReadOptions, wanted: Wanted) -> list[Table]:
+    """A dictionary of data frames, as `read_excel` gives, is a workbook."""
+    if not (isinstance(frames, Mapping) and frames and all(hasattr(each, "columns") for each in frames.values())):
+        return [columnar.frame_table(frames, wanted)]
+    by_name = {str(name): frame for name, frame in frames.items()}
+    fits = {name: wanted.fit(list(map(str, by_name[name].columns))) for name in named_sheets(list(by_name), options)}
+    tables = []
+    for name in chosen_sheets({name: Header([], 0, fit) for name, fit in fits.items()}, options):
+        tables.append(columnar.frame_table(by_name[name], wanted))
+        tables[-1].sheet = name
+    return note_the_others(tables, list(fits), options)
 
 
 def _read_file(path: Path, options: ReadOptions, wanted: Wanted) -> list[Table]:

@@ -1,6 +1,7 @@
 """Several tables as one. Their columns may differ in order, case, decimal mark and unit."""
 
 import functools
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, NoReturn
@@ -59,6 +60,9 @@ class Field(NamedTuple):
                 return table, column, index
             index -= len(table.row_numbers)
         raise IndexError(index)
+
+    def with_unit(self, index: int) -> str:
+        return f"{self.cell(index)} {self._find(int(index))[1].unit}".strip()
 
     def cell(self, index: int) -> str:
         _, column, row = self._find(int(index))
@@ -119,6 +123,15 @@ class Stack:
             for place in range(max(map(len, firsts)))
         ]
 
+    def margins(self) -> list[tuple[int, Field]]:
+        """The other columns in which a subtotal may have its label, each with the index of its table's first row."""
+        starts = np.cumsum([0, *self.sizes]).tolist()
+        return [
+            (start, Field(column.name, [(table, column)]))
+            for start, table in zip(starts, self.tables, strict=False)
+            for column in table.margins
+        ]
+
     def numbers(self, fields: Sequence[Field]) -> list[tuple[Floats, str]]:
         """Each field's values and their one unit. NaN where a cell is missing or unreadable."""
         parts = [part for field in fields for part in field.parts]
@@ -128,6 +141,7 @@ class Stack:
         }
         found = []
         for field in fields:
+            _take_units_from_titles(field)
             amounts = units.joined(
                 [_with_units(table, column, readers[table].read(column)) for table, column in field.parts]
             )
@@ -141,13 +155,25 @@ def _stem(path: Path, depth: int) -> str:
 
 def _refuse_units(field: Field, first: int, second: int) -> NoReturn:
     raise InputError(
-        f"{field.where(second)}: {field.cell(second)!r} is not in the unit of {field.cell(first)!r}. "
+        f"{field.where(second)}: {field.with_unit(second)!r} is not in the unit of {field.with_unit(first)!r}. "
         "Write the column in one unit."
     )
 
 
+def _take_units_from_titles(field: Field) -> None:
+    """Only where they differ. And net_s beside net_m is more likely a small net than one timed in seconds."""
+    found = {column: units.in_title(column.name) for _, column in field.parts}
+    seen = list(dict.fromkeys(found.values()))
+    if max(map(len, seen)) > 1 and all(seen) and {units.factor(unit, seen[0]) for unit in seen} - {1}:
+        checks.warn(f"The titles give several units ({listed(seen)}), and the values were brought to one.")
+        for column, unit in found.items():
+            column.unit = column.unit or unit
+
+
 def _with_units(table: Table, column: Column, amounts: units.Amounts) -> units.Amounts:
     """A column of units speaks for the column that it names, or else for the one before it."""
+    if column.unit and not amounts.units:
+        return amounts._replace(units={column.unit: np.arange(len(amounts.values))})
     for place, other in table.columns.items():
         if amounts.units or not (match := units.TITLE.fullmatch(folded(other.name))):
             continue
@@ -155,6 +181,7 @@ def _with_units(table: Table, column: Column, amounts: units.Amounts) -> units.A
         labels = list(map(tidy, distinct.to_pylist())) if len(distinct) < 50 else []
         named = match[1] if match[1] and places_of(table.header, match[1]) else None
         is_ours = folded(named or table.header[place - 1]) == folded(column.name) and place > 0
+        is_ours |= not named and match[1] in re.split(r"[ _.-]", folded(column.name))  # time_unit, for real_time.
         if is_ours and labels and all(map(units.is_known, filter(None, labels))):
             places = {unit: [code for code, label in enumerate(labels) if label == unit] for unit in labels if unit}
             return amounts._replace(units={unit: np.flatnonzero(np.isin(codes, own)) for unit, own in places.items()})

@@ -3,7 +3,8 @@
 import dataclasses
 import datetime
 import decimal
-from collections.abc import Sequence
+import enum
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -16,6 +17,9 @@ from lexmab_gym.common.checks import Bools, InputError
 MAX_ROWS = 30_000_000
 MAX_BYTES = 2 * 2**30
 """Of a file's content once decompressed."""
+REPORT_ROWS = 100_000
+"""A table up to this long may be a report, with subtotals whose labels are in any of its first columns."""
+MARGIN_COLUMNS = 8
 
 NUMBER_TYPES = (int, float, decimal.Decimal, np.number, np.bool_)
 TIME_TYPES = (datetime.timedelta, datetime.time)
@@ -30,6 +34,16 @@ class ReadOptions(NamedTuple):
     sheets: Sequence[str] = ()
     every_sheet: bool = False
     """With no `sheets`, take all that have the columns."""
+
+
+class Lists(enum.Enum):
+    ONE_VALUE = enum.auto()
+    MEASUREMENTS = enum.auto()
+    """They give a row each, with the entries of the record's other lists."""
+    SAMPLES = enum.auto()
+    """Measurements that owe nothing to the other lists, and so need not be as many."""
+    LABELS = enum.auto()
+    """One for each measurement, if there are as many. Otherwise the list is one label, as [64, 32] is."""
 
 
 class Wanted(Protocol):
@@ -48,8 +62,8 @@ class Wanted(Protocol):
     def takes(self, title: str) -> bool:
         """Whether to read this column."""
 
-    def spreads(self, title: str) -> bool:
-        """Whether a list in this column holds repeated measurements, or is one value."""
+    def lists(self, title: str) -> Lists:
+        """What a list in this column holds."""
 
 
 @dataclasses.dataclass(eq=False)
@@ -59,6 +73,8 @@ class Column:
     """An Arrow array, or Python values where each cell has a type of its own."""
     copies: Bools | None = None
     """Where a record's single value was repeated beside its list of measurements."""
+    unit: str = ""
+    """As a row of units gives it."""
 
     def text(self) -> Cells:
         """For labels and messages. A number that arrived typed is never read from this."""
@@ -89,6 +105,8 @@ class Table:
     """Whether a column that is never mentioned is just empty, as in JSON."""
     index: Sequence[int] = ()
     """The places of a data frame's index."""
+    margins: Sequence[Column] = ()
+    """Its other first columns, if it is short enough to be a report."""
     notes: list[str] = dataclasses.field(default_factory=list)
     """What was passed over that is plainly no data."""
     path: Path | None = None
@@ -104,6 +122,10 @@ class Table:
 def places_to_read(header: Sequence[str], wanted: Wanted) -> list[int]:
     first_titled = next((place for place, title in enumerate(header) if title.strip()), 0)
     return [place for place, title in enumerate(header) if place <= first_titled or wanted.takes(title)]
+
+
+def margin_places(header: Sequence[str], read: Collection[int]) -> list[int]:
+    return [place for place in range(min(len(header), MARGIN_COLUMNS)) if place not in read]
 
 
 def spelled(value: Any) -> str:

@@ -25,16 +25,16 @@ _TIMES = {
     "d day": 86_400 * 10**9,
 }
 _SIZES = {"B byte": 1} | {
-    f"{prefix}{infix}B": base**power
+    spellings.format(prefix): base**power
     for power, prefix in enumerate("KMGT", start=1)
-    for infix, base in (("", 1000), ("i", 1024))
+    for spellings, base in (("{0}B", 1000), ("{0}iB {0}i", 1024))
 }
 
 
 class _Unit(NamedTuple):
     symbol: str
     kind: str
-    size: int
+    size: float
 
 
 _UNITS = {
@@ -69,7 +69,21 @@ def is_known(unit: str) -> bool:
 
 
 def _known(unit: str) -> _Unit | None:
+    """A time, a size, or a quotient with one of those in it, such as ms/op."""
+    if len(parts := unit.split("/")) == 2 and all(map(str.isalpha, parts)) and any(map(_known, parts)):
+        above, below = map(_any, parts)
+        return _Unit(unit, f"{above.kind}/{below.kind}", above.size / below.size)
     return _UNITS.get(unit) or (_UNITS.get(unit.lower()) if len(unit) > 2 else None)
+
+
+def _any(unit: str) -> _Unit:
+    return _known(unit) or _Unit(unit, unit, 1)
+
+
+def in_title(title: str) -> str:
+    """The ms of "wait (ms)" or wait_ms, if there is one."""
+    match = re.fullmatch(r".+[ _(\[]([^ _(\[)\]]+)[)\]]?", title)
+    return match[1] if match and is_known(match[1]) else ""
 
 
 def is_unit(text: str) -> bool:
@@ -79,7 +93,7 @@ def is_unit(text: str) -> bool:
 
 def factor(unit: str, wanted: str) -> float | None:
     """What turns an amount in one unit into the other, if anything does."""
-    given, target = (_known(each) or _Unit(each, each, 1) for each in (unit, wanted))
+    given, target = _any(unit), _any(wanted)
     return given.size / target.size if given.kind == target.kind else None
 
 
@@ -132,7 +146,7 @@ def in_one_unit(amounts: Amounts, refuse: Callable[[int, int], NoReturn]) -> tup
         # 12 among percentages could be 12% or 1200%. A bare number among prices is just a price.
         if any(unit == "%" or is_known(unit) for unit in units):
             units[""] = np.flatnonzero(sized)
-    known = {unit: _known(unit) or _Unit(unit, unit, 1) for unit in units}
+    known = {unit: _any(unit) for unit in units}
     first_of_kind = {known[unit].kind: int(rows[0]) for unit, rows in reversed(units.items())}
     if len(first_of_kind) > 1:
         refuse(*sorted(first_of_kind.values())[:2])

@@ -226,7 +226,7 @@ def test_a_total_row_is_not_an_arm(saved):
         (CLEAN, {"objectives": ["ok=perhaps"]}, "Choose from: yes, no"),
         (CLEAN, {"objectives": ["ok", "ok"]}, "twice"),
         *((CLEAN, {"objectives": spec}, "one at a time.*min:COLUMN") for spec in ("-cost", "cost:min", "ok,cost")),
-        (CLEAN + "NA,,1\n", {"objectives": "ok=no"}, "the objective ok= counts such cells"),
+        (CLEAN + "NA,,1\n", {"objectives": "ok=no"}, "the objective ok= counts such cells as good.*min:ok= as bad"),
         (CLEAN, {"decimal": ","}, "'1200.5'.*--decimal"),
         (CLEAN, {"objectives": []}, "objectives must be"),
         (gzip.compress(CLEAN.encode())[:-12], {}, "cut short"),

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from support import DATA, about, interact, means_of, needs_data
 
-from lexmab_gym import Instance, make_agent, simulate
+from lexmab_gym import Instance, decide, make_agent, simulate
 
 quietly = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -176,3 +176,115 @@ def test_solvers_in_arff():
     instance = Instance.from_log(runs, arm="algorithm", objectives=["runstatus=ok", "min:runtime"])
     solved, seconds = means_of(instance)["ilp-141"]
     assert (instance.arm_names[instance.optimal_arms[0]], round(solved, 3), round(seconds)) == ("ilp-141", 0.879, 1158)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "means"),
+    [
+        ("task,p,q\n,ms,s\nu,800,2\nv,900,3\n", {"objectives": "min:{arm}"}, {"p": 850, "q": 2500}),
+        ("task,p,q\n-,[MB],[KB]\nu,1,2\nv,2,3\n", {"objectives": "min:{arm}"}, {"p": 1500, "q": 2.5}),
+        ("p (ms),q (s)\n800,2\n900,3\n", {"objectives": "min:{arm}"}, {"p (ms)": 850, "q (s)": 2500}),
+        ("p_ms,q_s\n800,2\n900,3\n", {"objectives": "min:{arm}"}, {"p_ms": 850, "q_s": 2500}),
+        ("net_s,net_m\n8,2\n9,3\n", {"objectives": "min:{arm}"}, {"net_s": 8.5, "net_m": 2.5}),
+        ("a,real_time,cpu,time_unit\np,900,1,us\nq,2,1,ms\n", {"objectives": "real_time"}, {"p": 900, "q": 2000}),
+        ("a,x,Unit\np,900,us/op\nq,2,ms/op\n", {}, {"p": 900, "q": 2000}),
+        ("a,x,Unit\np,900,ops/s\nq,2,ops/ms\n", {}, {"p": 900, "q": 2000}),
+        ("a,x\np,900 KB/s\nq,2 MB/s\n", {}, {"p": 900, "q": 2000}),
+        ("a,x\np,900Mi\nq,2Gi\n", {}, {"p": 900, "q": 2048}),
+        ("a,gc,t\np,200 ms,1 s\nq,1 s,20 s\n", {"objectives": "gc/t"}, {"p": 0.2, "q": 0.05}),
+    ],
+)
+@quietly
+def test_units_are_heeded_wherever_they_stand(saved, content, options, means):
+    options = {"objectives": "x"} | options
+    instance = Instance.from_log(saved(content), arm=None if "{" in options["objectives"] else "a", **options)
+    assert means_of(instance) == about(**means)
+
+
+def test_files_whose_rows_of_units_differ(saved):
+    def read(unit):
+        paths = [saved("run,x\n,ms\n1,800\n", "p.csv"), saved(f"run,x\n,{unit}\n1,2\n", "q.csv")]
+        return means_of(Instance.from_log(paths, arm="@file", objectives="x"))
+
+    assert read("s") == about(p=800, q=2000)
+    with pytest.raises(ValueError, match="'2 USD' is not in the unit of '800 ms'"):
+        read("USD")
+
+
+def test_a_share_of_a_time_is_no_count_of_trials(saved):
+    path = saved("a,x,t\np,9000 ms,10000 ms\nq,1000 ms,10000 ms\n")
+    assert not decide(path, arm="a", objectives="x/t").settled
+
+
+@pytest.mark.parametrize("column", ["tokens", "prompt_length", "difficulty", "p_sd", "q (SE)"])
+def test_what_describes_a_case_or_an_arm_is_no_arm(column):
+    with pytest.raises(ValueError, match="not an arm"):
+        Instance.from_log({"p": [1, 0], "q": [1, 1], column: [7, 3]}, objectives="{arm}")
+
+
+def test_an_amount_among_rates_is_doubted():
+    with pytest.warns(UserWarning, match="between 0 and 1, but not age"):
+        Instance.from_log({"p": [1, 0], "q": [1, 1], "age": [70, 30]}, objectives="{arm}")
+
+
+@pytest.mark.parametrize("form", ["json", "pandas", "polars"])
+@pytest.mark.parametrize("x", [[1, 2, 4], [[1, 1, 1], [2, 2, 2], [4, 4, 4]]])
+def test_a_list_can_name_an_arm(saved, form, x):
+    table = {"layers": [[64], [64, 32], []], "x": x}
+    frame = pl.DataFrame(table) if form == "polars" else pd.DataFrame(table)
+    source = saved(frame.to_json(orient="records")) if form == "json" else frame
+    means = means_of(Instance.from_log(source, arm="layers", objectives="x"))
+    assert means == about(**{"[64]": 1, "[64, 32]": 2, "[]": 4})
+
+
+SMALL = pd.DataFrame({"a": list("ppqq"), "x": [1, 2, 3, 5]})
+
+
+@pytest.mark.parametrize("layout", ["dict", "index", "list", "series", "records"])
+def test_pandas_dictionaries(layout):
+    assert means_of(Instance.from_log(SMALL.to_dict(layout), arm="a", objectives="x")) == about(p=1.5, q=4)
+
+
+@pytest.mark.parametrize("column", [{"u": 1, "v": 2}, {1, 2}])
+def test_keys_are_never_read_as_values(column):
+    with pytest.raises(ValueError, match="a value for each row"):
+        Instance.from_log({"a": ["p", "q"], "x": column}, arm="a", objectives="x")
+
+
+def test_a_dictionary_of_frames_is_a_workbook():
+    sheets = {"old": SMALL[:2], "new": SMALL[2:]}
+    assert means_of(Instance.from_log(sheets, arm="@sheet", objectives="x")) == about(new=4, old=1.5)
+    with pytest.raises(ValueError, match="Several sheets"):
+        Instance.from_log(sheets, arm="a", objectives="x")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        SMALL.to_json(orient="index"),
+        '"a" "x"\n"1" "p" 1\n"2" "p" 2\n"3" "q" 3\n"4" "q" 5\n',
+        "| a | x |\n|:--|-:|\n| p | 1 |\n| p | 2 |\n| q | 3 |\n| q | 5 |\n",
+    ],
+)
+def test_what_other_programs_write(saved, content):
+    assert means_of(Instance.from_log(saved(content), arm="a", objectives="x")) == about(p=1.5, q=4)
+
+
+def test_each_arm_may_have_a_list_of_its_own_length(saved):
+    assert means_of(Instance.from_log(saved('{"p": [1, 5, 3], "q": [4, 5]}'), objectives="{arm}")) == about(p=3, q=4.5)
+
+
+@pytest.mark.parametrize("direction", ["", "min:"])
+def test_the_hint_for_a_column_of_ticks_keeps_the_order(saved, direction):
+    path = saved("a,paid\np,yes\np,\np,\nq,yes\nq,yes\nq,\n")
+    with pytest.raises(ValueError, match="write this objective as") as refusal:
+        Instance.from_log(path, arm="a", objectives=f"{direction}paid=yes")
+    hinted = Instance.from_log(path, arm="a", objectives=str(refusal.value).split()[-1].rstrip("."))
+    assert hinted.means.argmax() == (0 if direction else 1)
+
+
+@pytest.mark.parametrize("header", ["a,count", "group,rows"])
+def test_a_second_table_is_not_mixed_into_the_first(saved, header):
+    path = saved(f"a,x\np,1\np,2\nq,3\n\n{header}\np,200\nq,2\n")
+    with pytest.raises(ValueError, match="Row 6 looks like the header of a second table"):
+        Instance.from_log(path, arm="a", objectives="x", drop_missing=True)

@@ -12,6 +12,7 @@ from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.tables.names import ABSENT, folded, locate, matches, tidy
 from lexmab_gym.tables.numbers import INFINITY, NO, YES, looks_like_number
 from lexmab_gym.tables.stack import Field, Stack
+from lexmab_gym.tables.table import Lists
 
 GAPS = ABSENT - {"none"} | {"?", "-", "#n/a"}  # Among categories, "none" is one too.
 NUMBER, DATE, CATEGORY = "number", "date", "category"
@@ -109,5 +110,5 @@ class Columns:
     def takes(self, title: str) -> bool:
         return any(matches(title, name) for name in (*self.required, *self.patterns))
 
-    def spreads(self, title: str) -> bool:
-        return False
+    def lists(self, title: str) -> Lists:
+        return Lists.ONE_VALUE

@@ -29,6 +29,8 @@ def settle_missing(rows: Rows, reading: Reading) -> None:
     faulty: Bools = np.any([armless, *lacking], axis=0)
     if not faulty.any():
         return
+    if rows.labels and rows.names and not reading.of_means:
+        _refuse_second_table(rows, np.all(lacking, axis=0) & ~armless)
     # A row of a table with columns for each arm is one case, and goes as a whole.
     dropped = (
         faulty
@@ -59,6 +61,18 @@ def settle_missing(rows: Rows, reading: Reading) -> None:
         rows.kept &= ~dropped
     else:
         _refuse(rows, reading, lacking, faulty, dropped)
+
+
+def _refuse_second_table(rows: Rows, wordy: Bools) -> None:
+    """Its header follows an empty row. Leaving out just that would take its figures for outcomes."""
+    numbers = np.concatenate([table.row_numbers for table, _ in rows.labels[0].parts])
+    counts, steps = rows.count(rows.kept), np.diff(numbers, prepend=0, append=0)
+    for row in np.flatnonzero(wordy & (steps[:-1] > 1) & (steps[1:] == 1) & (counts[rows.arms] == 1)).tolist():
+        if row and rows.arms[row + 1] in rows.arms[:row] and rows.outcomes[0].fields[0].cell(row)[:1].isalpha():
+            raise InputError(
+                f"{rows.labels[0].where(row, with_column=False)} looks like the header of a second table. Give each "
+                "table a file or a sheet of its own."
+            )
 
 
 def _accounted_for(rows: Rows, index: int) -> Bools:
@@ -148,8 +162,15 @@ def _refuse(rows: Rows, reading: Reading, lacking: list[Bools], faulty: Bools, d
     is_empty = folded(cell) in ABSENT
     fault = f"{cell[:60]!r} is missing, or not a number or a yes or no" if cell else "the cell is empty"
     advice = []
+    if outcome.goal.value is not None and (outcome.columns[0][rows.kept & outcome.known] == 1).all():
+        # Only the yeses were written down, so leaving out the rest would give every arm 100%.
+        opposite = shlex.quote(f"{'min:' * (not outcome.goal.minimized)}{column}={cell}")
+        raise InputError(f"{field.where(row)}: {fault}. If that means no, write this objective as {opposite}.")
     if outcome.goal.value is not None:
-        advice.append(f"If this is an outcome too, such as no error, the objective {column}={cell} counts such cells.")
+        advice.append(
+            f"If this is an outcome too, the objective {column}={cell} counts such cells as good, as for no error, and "
+            f"min:{column}={cell} as bad."
+        )
     elif looks_like_number(cell) and reading.options.decimal:
         advice.append("Check that --decimal (decimal=) is this cell's mark.")
     elif not (rows.kept & outcome.known).any():

@@ -16,10 +16,12 @@ from lexmab_gym.instances.logs.missing import settle_missing
 from lexmab_gym.instances.logs.objectives import ARM, Objective, indicator, names_of
 from lexmab_gym.instances.logs.reading import Reading
 from lexmab_gym.instances.logs.rows import Outcome, Rows
+from lexmab_gym.instances.logs.sums import leave_out_sums, refuse_running_totals
 from lexmab_gym.instances.logs.totals import leave_out_totals
 from lexmab_gym.instances.logs.wide import arm_columns
 from lexmab_gym.tables.names import folded
 from lexmab_gym.tables.stack import Field, Stack
+from lexmab_gym.tables.units import factor
 
 _SLICE = 2**16
 
@@ -78,6 +80,7 @@ def read_rows(source: Any, reading: Reading) -> tuple[Stack, Rows, Codes | None]
         labels, fields = list(map(stack.field, reading.arm)), [list(map(stack.field, goal.columns)) for goal in goals]
         rows = rows_of(stack, *arms_of(labels), labels, names, goals, fields)
     sift(stack, rows, reading)
+    refuse_running_totals(rows)
     _note_frequencies(stack, rows, goals)
     return stack, rows, matched_cases(stack, rows, reading)
 
@@ -112,7 +115,9 @@ def rows_of(
                 values[np.isfinite(values) & (np.abs(values) > checks.MAX_MAGNITUDE)] = np.nan
             if (copies := field.copies()) is not None:
                 values[copies] = np.nan
-        unit = units[0] if not any(units[1:]) else "" if units[0] == units[1] else f"{units[0] or 1}/{units[1]}"
+        if len(units) > 1 and all(units) and (scale := factor(*units)):  # 200 ms of 1 s is 0.2.
+            columns, units = (columns[0] * scale, columns[1]), (units[1], units[1])
+        unit = f"{units[0] or 1}/{units[1]}" if any(units[1:]) else units[0]
         outcomes.append(Outcome(name, goal, own, list(columns), unit))
     return Rows(arm_names, arms, labels, outcomes, np.ones(len(arms), bool))
 
@@ -125,6 +130,8 @@ def sift(stack: Stack, rows: Rows, reading: Reading) -> None:
         left = [name for name, count in zip(rows.names, rows.count(others), strict=True) if count]
         stack.notes.append(f"--arms left out {counted(others.sum(), 'row')}, of {listed(left)}.")
         rows.kept &= ~others
+    if not reading.of_means:
+        leave_out_sums(stack, rows, asked_for)
     settle_missing(rows, reading)
     if not rows.kept.any():
         raise InputError(f"{stack.tables[0].label}: No row is left that names an arm.")

@@ -12,7 +12,7 @@ from lexmab_gym.instances.logs.objectives import ARM, Objective, readings
 from lexmab_gym.tables import source, units
 from lexmab_gym.tables.names import folded, locate, matches, misspelt, places_of, tidy, unknown_column
 from lexmab_gym.tables.stack import FILE, SHEET, Stack
-from lexmab_gym.tables.table import ReadOptions
+from lexmab_gym.tables.table import Lists, ReadOptions
 
 
 @dataclasses.dataclass(frozen=True)
@@ -170,12 +170,17 @@ class Reading:
             self.is_wide and any(arms_in([title], each) for each in self._names if ARM in each)
         )
 
-    def spreads(self, title: str) -> bool:
+    def lists(self, title: str) -> Lists:
         """errors= asks whether a list is empty."""
         used = [goal for goal in self._goals if any(self._hits([title], name) for name in goal.columns)]
-        return not self.of_means and (
-            any(goal.value != "" for goal in used) or any(places_of([title], n) for n in self._labels)
-        )
+        if self.of_means:
+            return Lists.ONE_VALUE
+        if any(places_of([title], name) for name in self._labels):
+            return Lists.LABELS
+        if all(goal.value == "" for goal in used):
+            return Lists.ONE_VALUE
+        is_apart = self.is_wide and not self.case and not any("/" in spec for spec in self.objectives)
+        return Lists.SAMPLES if is_apart else Lists.MEASUREMENTS
 
 
 def arms_in(header: Sequence[str], pattern: str) -> list[str]:

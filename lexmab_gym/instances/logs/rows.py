@@ -34,6 +34,11 @@ class Rows:
     outcomes: list[Outcome]
     kept: Bools
 
+    @property
+    def numbers(self) -> list[Floats]:
+        """The columns that hold amounts, not COLUMN=VALUE."""
+        return [column for outcome in self.outcomes if outcome.goal.value is None for column in outcome.columns]
+
     def count(self, rows: Bools) -> Floats:
         """For each arm."""
         return self.total(rows, None)

@@ -16,24 +16,30 @@ from lexmab_gym.instances.logs.rows import Rows
 from lexmab_gym.tables.names import folded
 from lexmab_gym.tables.stack import Field, Stack
 
-_SURELY = r"(?:(?:grand |sub-? ?)?totals?|sum|average|summe|gesamt):?"
-SUMMARY = re.compile(
-    rf"{_SURELY}|(?:overall|all|avg\.?|mean|geo(?:metric )?mean|median|std|stdev|sd|min|max|count|summary|combined):?"
-    r"|.+ (?:sub)?total|totals? (?:for |of |\().+"
+_SURELY = (
+    r"(?:(?:grand |sub-? ?)?totals?|sum|average|(?:gesamt|zwischen)?summe|gesamt(?:ergebnis)?|(?:sous-)?total général|"
+    r"totale(?: complessivo)?|(?:eind|sub)?totaal|total (?:general|geral)|(?:общий )?итого?|[总總合小][计計]):?"
 )
+_SPREADS = ("std", "stdev", "stddev", "sd")
+SUMMARY = re.compile(
+    rf"{_SURELY}|(?:overall|\(?all\)?|avg\.?|mean|geo(?:metric )?mean|median|min|max|count|summary|combined|"
+    rf"{'|'.join(_SPREADS)}):?|.+ (?:(?:sub)?total|totale|totaal|ergebnis|итог)|totals?(?: for | of | \(|: ).+"
+)
+_AGGREGATE = re.compile(r"(.+)_(?:mean|median|stddev|cv)")
+"""As Google Benchmark names the rows below a benchmark's repeats."""
 _STATISTICS: dict[str, list[Callable[[Floats], Any]]] = {
     "median": [np.median],
     "min": [np.min],
     "max": [np.max],
     "count": [len],
-    **{word: [np.std, lambda values: np.std(values, ddof=1)] for word in ("std", "stdev", "sd")},
+    **{word: [np.std, lambda values: np.std(values, ddof=1)] for word in _SPREADS},
 }
 
 
 def leave_out_totals(stack: Stack, rows: Rows, *, of_means: bool, asked_for: list[int]) -> None:
     """Each is named in a warning, as is a row that only looks like one and is kept."""
     size, ends = sum(stack.sizes), np.cumsum(stack.sizes)
-    suspects = _suspects(stack, rows, asked_for)
+    suspects = _suspects(stack, rows, asked_for, of_means=of_means)
     if not suspects:
         return
     plain = np.ones(size, bool)
@@ -46,15 +52,21 @@ def leave_out_totals(stack: Stack, rows: Rows, *, of_means: bool, asked_for: lis
         is_last = len(arms) == 1 and plain[span].any() and not plain[suspect.rows[0] : span.stop].any()
         is_alone = (suspect.is_arm or not rows.labels) and (of_means or not rows.labels or size > len(rows.names))
         if (
-            arms[0] == NO_ARM
+            (arms[0] == NO_ARM and (is_sure or not suspect.is_aside))
+            or (suspect.is_arm and _AGGREGATE.fullmatch(suspect.label))
             or (is_sure and is_last and is_alone)
-            or (number < 200 and all(_sums_up(rows, suspect, row, span, plain) for row in suspect.rows[:20]))
+            or (number < 200 and _all_sum_up(rows, suspect, span, plain))
         ):
             gone.append(suspect)
         elif (suspect.is_arm and "total" in folded(suspect.label)) or (
-            (is_sure or is_last) and not of_means and len(set(arms[:1000])) == len(arms) < plain[span].sum()
+            (is_sure or folded(suspect.label) in _SPREADS or (is_last and not suspect.is_aside))
+            and not of_means
+            and len(set(arms[:1000])) == len(arms) < plain[span].sum()
         ):
             doubted.append(suspect)
+    # An effort called max is a setting, unless the same column also has a mean or a total.
+    summed = {s.field.name for s in gone if folded(s.label) not in _STATISTICS}
+    gone = [s for s in gone if not s.is_aside or s.field.name in summed]
     if of_means and any(suspect.is_arm and suspect not in gone for suspect in suspects):
         # Beside a real arm called max, one called mean is real too, wherever its figures happen to fall.
         gone = [s for s in gone if not s.is_arm or re.fullmatch(_SURELY, folded(s.label))]
@@ -70,26 +82,38 @@ def leave_out_totals(stack: Stack, rows: Rows, *, of_means: bool, asked_for: lis
 
 @dataclasses.dataclass(eq=False)
 class _Suspect:
-    """The rows of one table that have the same word, such as Total, in their first column or as their arm."""
+    """The rows of one table that have the same word, such as Total, in one of their first columns or as their arm."""
 
     label: str
     field: Field
     rows: Ints
     is_arm: bool
+    is_aside: bool = False
+    """Whether the word is in neither the arm's column nor the first, where any word may be an ordinary value."""
+    start: int = 0
+    """The row at which its field begins."""
 
     def __str__(self) -> str:
         more = f" (and {len(self.rows) - 1:,} more like it)" * (len(self.rows) > 1)
-        return f"{self.field.where(self.rows[0], with_column=False)}, {self.label!r}{more}"
+        return f"{self.field.where(self.rows[0] - self.start, with_column=False)}, {self.label!r}{more}"
 
 
-def _suspects(stack: Stack, rows: Rows, asked_for: list[int]) -> list[_Suspect]:
+def _suspects(stack: Stack, rows: Rows, asked_for: list[int], *, of_means: bool) -> list[_Suspect]:
     size, found = sum(stack.sizes), []
     arms = [arm for arm, name in enumerate(rows.names) if rows.labels and SUMMARY.fullmatch(folded(name))]
+    after_total = {f"total {folded(name)}" for name in rows.names if rows.labels}
+    arms += [arm for arm, name in enumerate(rows.names) if folded(name) in after_total and arm not in arms]
+    arms += _aggregates(rows, len(stack.tables)) if rows.labels and not of_means else []
     for arm in (arm for arm in arms if arm not in asked_for):
         found.append(_Suspect(rows.names[arm], rows.labels[0], np.flatnonzero(rows.arms == arm), True))
     for field in stack.leading() + (rows.labels if len(rows.labels) > 1 else []):
         for label, own in _summary_cells(field).items():
             found.append(_Suspect(label, field, own[~np.isin(rows.arms[own], arms)], False))
+    for start, field in stack.margins():
+        for label, own in _summary_cells(field).items():
+            found.append(
+                _Suspect(label, field, start + own[~np.isin(rows.arms[start + own], arms)], False, True, start)
+            )
     # Apart by table, and by whether the row has an arm at all.
     ends = np.cumsum(stack.sizes)
     apart, seen = [], np.zeros(size if found else 0, bool)
@@ -98,6 +122,12 @@ def _suspects(stack: Stack, rows: Rows, asked_for: list[int]) -> list[_Suspect]:
         seen[own], keys = True, 2 * np.searchsorted(ends, own, side="right") + (rows.arms[own] == NO_ARM)
         apart += [dataclasses.replace(suspect, rows=own[keys == key]) for key in np.unique(keys)]
     return sorted(apart, key=lambda suspect: suspect.rows[0])
+
+
+def _aggregates(rows: Rows, most_rows: int) -> list[int]:
+    bases = {arm: match[1] for arm, name in enumerate(rows.names) if (match := _AGGREGATE.fullmatch(name))}
+    counts = dict(zip(rows.names, rows.count(rows.kept), strict=True)) if bases else {}
+    return [arm for arm, base in bases.items() if counts[rows.names[arm]] <= most_rows < counts.get(base, 0)]
 
 
 def _summary_cells(field: Field) -> dict[str, Ints]:
@@ -116,12 +146,21 @@ def _summary_cells(field: Field) -> dict[str, Ints]:
     return {label: np.concatenate(parts) for label, parts in found.items()}
 
 
-def _sums_up(rows: Rows, suspect: _Suspect, row: int, span: slice, plain: Bools) -> bool:
+def _all_sum_up(rows: Rows, suspect: _Suspect, span: slice, plain: Bools) -> bool:
+    """One at least must have enough parts to tell. Beside it, a subtotal of a single row is one too."""
+    enough = 2 + (suspect.is_arm and not re.search("total|all|ergebnis", folded(suspect.label)))
+    fewest = enough if suspect.is_arm else 1
+    return all(_sums_up(rows, suspect, row, span, plain, fewest) for row in suspect.rows[:20]) and any(
+        _sums_up(rows, suspect, row, span, plain, enough) for row in suspect.rows[:20]
+    )
+
+
+def _sums_up(rows: Rows, suspect: _Suspect, row: int, span: slice, plain: Bools, fewest_parts: int) -> bool:
     """Whether every number in the row is that of its arm's rows, of all rows, or of those just above or below."""
-    columns = [each for outcome in rows.outcomes if outcome.goal.value is None for each in outcome.columns]
-    columns = [column for column in columns if np.isfinite(column[row])]
+    columns = [column for column in rows.numbers if np.isfinite(column[row])]
     if not columns:
-        return not all(outcome.known[row] for outcome in rows.outcomes)
+        is_sure = not suspect.is_aside or bool(re.fullmatch(_SURELY, folded(suspect.label)))
+        return is_sure and not all(outcome.known[row] for outcome in rows.outcomes)
     label, everyone = folded(suspect.label), span.start + np.flatnonzero(plain[span])
     named = [arm for arm, name in enumerate(rows.names) if folded(name) in label != folded(name)][:10]
     stretches = np.split(everyone, np.flatnonzero(np.diff(everyone) > 1) + 1)
@@ -132,10 +171,20 @@ def _sums_up(rows: Rows, suspect: _Suspect, row: int, span: slice, plain: Bools)
 
     def matches(value: float, parts: Floats) -> bool:
         parts = parts[np.isfinite(parts)]
-        if len(parts) < 2 + (suspect.is_arm and not re.search("total|all", label)):
+        if len(parts) < max(fewest_parts, 1 + (label in _SPREADS)):
             return False
-        decimals = len(f"{value:.6f}".rstrip("0").partition(".")[2])  # As far as it was rounded.
         figures = [statistic(parts) for statistic in _STATISTICS.get(label.rstrip(":"), [np.sum, np.mean])]
-        return bool((np.abs(np.subtract(figures, value)) <= min(0.51 * 10.0**-decimals, 0.02 * abs(value))).any())
+        return any(is_rounding_of(value, figure, 0.5 if label in _SPREADS else 0.02) for figure in figures)
 
-    return any(all(matches(column[row], column[group]) for column in columns) for group in groups)
+    def could_be_chance(group: Ints) -> bool:
+        return suspect.is_aside and all(column[row] in (0, 1) and column[row] in column[group] for column in columns)
+
+    return any(
+        all(matches(column[row], column[group]) for column in columns) for group in groups if not could_be_chance(group)
+    )
+
+
+def is_rounding_of(value: float, figure: float, share: float = 0.02) -> bool:
+    """To as many decimals as the value has, and off by no more than this share."""
+    decimals = len(f"{value:.6f}".rstrip("0").partition(".")[2])
+    return bool(abs(figure - value) <= min(0.51 * 10.0**-decimals, share * abs(value)))

@@ -22,7 +22,10 @@ _COUNTER = re.compile(
     r"seed|run|rep|repeat|repetition|trial|fold|row|rank|case|task|item|problem|instance|question|subject|patient|user|"
     r"step|epoch|iteration|year|month|week|day|date|timestamp"
 )
-_SIZE = re.compile(r"(n|num|number of)[ _.].+|(.*[ _.])?(count|size)")
+_SIZE = re.compile(
+    r"(n|num|number of)[ _.].+|(.*[ _.])?(count|size|tokens|length|len|difficulty|weight|timeout|limit|cutoff|budget)"
+)
+_SPREAD = re.compile(r"(.+?)[ _.(-]+(sd|std|std ?dev|stdev|se|sem|std ?err|ci\d*|var|variance)\)?")
 _BEST = re.compile(r"best|worst|oracle|vbs|diff|difference|delta|speedup|ratio")
 
 
@@ -89,6 +92,16 @@ def _is_amount(cell: str) -> bool:
     )
 
 
+def _warn_of_amounts_among_rates(arms: list[str], columns: list[Floats]) -> None:
+    is_rate = [not ((values < 0) | (values > 1)).any() for values in columns]
+    large = [arm for arm, values in zip(arms, columns, strict=False) if np.mean(values > 1) > 0.5]
+    if large and sum(is_rate) >= max(2, len(large)):
+        checks.warn(
+            f"Other arms stay between 0 and 1, but not {listed(large)}. If that column is no arm, name the arms with "
+            "--arms (arms=)."
+        )
+
+
 def _refuse_impostors(stack: Stack, fields: dict[str, Field], goal: Objective) -> None:
     is_numeric = goal.value is None and len(fields) <= 1000
     columns = [values for values, _ in stack.numbers(list(fields.values()))] if is_numeric else []
@@ -107,6 +120,8 @@ def _refuse_impostors(stack: Stack, fields: dict[str, Field], goal: Objective) -
             kind, fix = "a total of the others", "Name"
         elif goal.columns[0] == ARM and _SIZE.fullmatch(folded(arm)):
             kind, fix = "a size", "Name"
+        elif (spread := _SPREAD.fullmatch(folded(arm))) and places_of(list(fields), spread[1]):
+            kind, fix = "another column's spread", "Name"
         elif goal.columns[0] == ARM and is_identifier(arm, values):
             kind, fix = "an ID", f"Give --case {arm!r} (case=) if it names the case, or name"
         else:
@@ -116,3 +131,5 @@ def _refuse_impostors(stack: Stack, fields: dict[str, Field], goal: Objective) -
             f"The column {field.name!r} looks like {kind}, not an arm. {fix} the arms with --arms (arms=), "
             f"from: {others[:300]}."
         )
+    if goal.columns == (ARM,) and not goal.minimized:
+        _warn_of_amounts_among_rates(list(fields), columns)

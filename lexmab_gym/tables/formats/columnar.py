@@ -1,7 +1,9 @@
 """Read Parquet files and data frames, whose columns already have types."""
 
+import contextlib
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import reprlib
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +11,17 @@ import numpy as np
 import pyarrow as pa
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.formats.nested import MAX_DEPTH, flattened, spread
-from lexmab_gym.tables.table import Cells, Column, Table, Wanted, places_to_read, refuse_oversize
+from lexmab_gym.tables.formats.nested import MAX_DEPTH, flattened, records_by_key, spread
+from lexmab_gym.tables.table import (
+    REPORT_ROWS,
+    Cells,
+    Column,
+    Table,
+    Wanted,
+    margin_places,
+    places_to_read,
+    refuse_oversize,
+)
 
 
 def parquet_table(path: Path, wanted: Wanted) -> Table:
@@ -36,6 +47,8 @@ def frame_table(frame: Any, wanted: Wanted) -> Table:
         if any(name is not None and name not in frame.columns for name in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
         return _table(list(map(str, frame.columns)), lambda place: frame.iloc[:, place], wanted)
+    if isinstance(frame, Mapping) and (records := records_by_key(frame)) is not None:
+        frame = records
     if isinstance(frame, list):
         frame = {key: [record.get(key) for record in frame] for key in {key: None for each in frame for key in each}}
     if isinstance(frame, Mapping):
@@ -62,9 +75,13 @@ def _table(header: list[str], column_at: Callable[[int], Any], wanted: Wanted, t
     rows = {len(cells) for cells in found.values()}
     if len(rows) > 1:
         raise InputError("Its columns differ in length. Give each one value per row.")
-    refuse_oversize(rows=max(rows, default=0))
-    columns = {place: Column(titles[place], cells) for place, cells in found.items()}
-    return spread(Table(titles, columns, np.arange(1, max(rows, default=0) + 1, dtype=np.int32)), wanted)
+    refuse_oversize(rows=(size := max(rows, default=0)))
+    columns, margins = {place: Column(titles[place], cells) for place, cells in found.items()}, []
+    for place in margin_places(header, found) if size <= REPORT_ROWS else ():
+        with contextlib.suppress(InputError, pa.ArrowException):  # A column that nobody asked for may hold anything.
+            if len(cells := _as_cells(column_at(place))) == size:
+                margins.append(Column(header[place], cells))
+    return spread(Table(titles, columns, np.arange(1, size + 1, dtype=np.int32), margins=margins), wanted)
 
 
 def _fields(name: str, kind: Any, depth: int = 0) -> Iterator[str]:
@@ -80,8 +97,8 @@ def _as_cells(values: Any) -> Cells | list[Any]:
     if "interval" in (kind := str(values.dtype.categories.dtype) if kind == "category" else kind) or "period" in kind:
         return [None if absent else str(value) for value, absent in zip(values, values.isna(), strict=True)]
     if not isinstance(values, pa.Array | pa.ChunkedArray):
-        if isinstance(values, str) or not hasattr(values, "__len__"):
-            raise InputError(f"A column must hold a value for each row, got {values!r}.")
+        if isinstance(values, str | Mapping | Set) or not hasattr(values, "__len__"):
+            raise InputError(f"A column must hold a value for each row, got {reprlib.repr(values)}.")
         try:
             if kind == "object" and len(set(map(type, values)) - {type(None)}) > 1:
                 raise TypeError

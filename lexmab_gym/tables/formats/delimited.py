@@ -53,6 +53,8 @@ def read_table(path: Path, encoding: str, wanted: Wanted) -> Table:
         delimiter, header = next(iter(find_headers(heads, wanted).items()))
         above = _reader(lines, delimiter)
         list(itertools.islice(above, header.start))
+        if _has_row_names(lines[above.line_num :], delimiter, len(header.titles)):
+            header = header._replace(titles=["", *header.titles])
 
         # Strict reading catches a quote that never closes, which would swallow the rows below it. It also
         # objects to a space after a closing quote, so a second try removes those.
@@ -62,6 +64,14 @@ def read_table(path: Path, encoding: str, wanted: Wanted) -> Table:
                 if (fault := _read_rows(blocks, above.line_num, delimiter, collector, forgiving)) is None:
                     return collector.table()
     raise InputError(f'Its quotes do not pair up {fault}. Close the quoted cell, and write a quote inside one as "".')
+
+
+def _has_row_names(lines: list[str], delimiter: str, width: int) -> bool:
+    """R's `write.table` starts each row with its quoted number, and gives that no title."""
+    records = list(_reader(lines[:10], delimiter))
+    is_numbered = all(re.match(rf'"\d+"[{delimiter}]', line) for line in lines[:10])
+    is_wider = bool(records) and all(len(record) == width + 1 and record[-1] for record in records)
+    return is_numbered and is_wider and delimiter in " \t"
 
 
 class _Text:

@@ -12,9 +12,9 @@ import numpy as np
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.tables.formats.encoding import open_text
 from lexmab_gym.tables.formats.header import Header
-from lexmab_gym.tables.formats.nested import flattened, refuse_many_keys, spread, too_deep
+from lexmab_gym.tables.formats.nested import flattened, records_by_key, refuse_many_keys, spread, too_deep
 from lexmab_gym.tables.formats.sheets import chosen_sheets, named_sheets, note_the_others
-from lexmab_gym.tables.table import Column, ReadOptions, Table, Wanted, refuse_oversize
+from lexmab_gym.tables.table import MARGIN_COLUMNS, REPORT_ROWS, Column, ReadOptions, Table, Wanted, refuse_oversize
 
 MAX_JSON_BYTES = 2**29
 _RECORDS_AT_A_TIME = 4096
@@ -68,12 +68,10 @@ def _lists_of_records(value: Any, name: str, depth: int) -> Iterator[tuple[str, 
     if type(value) is list and (not name or (value and type(value[0]) is dict)):
         yield name, value
     elif type(value) is dict and depth < 4:
-        entries = list(value.values())
         if type(value.get("columns")) is list and type(value.get("data")) is list:  # pandas' orient="split".
             yield name, [value["columns"], *value["data"]]
-        elif entries and all(type(entry) is dict and entry and "".join(entry).isdecimal() for entry in entries):
-            rows = dict.fromkeys(itertools.chain.from_iterable(entries))  # pandas' default: columns, then row numbers.
-            yield name, [{key: column.get(row) for key, column in value.items()} for row in rows]
+        elif (records := records_by_key(value)) is not None:
+            yield name, records
         else:
             for key, entry in value.items():
                 yield from _lists_of_records(entry, f"{name}.{key}" if name else key, depth + 1)
@@ -98,20 +96,27 @@ def _as_records(values: Iterable[Any]) -> Iterator[dict[str, Any]]:
 def _table(values: Iterable[Any], wanted: Wanted) -> Table:
     records, count = _as_records(values), 0
     found: dict[str, list[Any] | None] = {}
+    margins: set[str] = set()
     while batch := list(itertools.islice(records, _RECORDS_AT_A_TIME)):
         for name, cells in flattened(batch):
             if name not in found:
                 found[name] = [] if wanted.takes(name) or not found else None
                 refuse_many_keys(len(found))
+                if found[name] is None and len(found) <= MARGIN_COLUMNS:
+                    found[name] = []
+                    margins.add(name)
             if (kept := found[name]) is not None and len(kept) > count:  # Both "a.b" and "a": {"b": ...}.
                 kept[count:] = [new if old is None else old for old, new in zip(kept[count:], cells, strict=True)]
             elif kept is not None:
                 kept += [None] * (count - len(kept)) + cells
         count += len(batch)
         refuse_oversize(rows=count)
+        while margins and count > REPORT_ROWS:
+            found[margins.pop()] = None
     columns = {
         place: Column(name, kept + [None] * (count - len(kept)))
         for place, (name, kept) in enumerate(found.items())
         if kept is not None
     }
-    return Table(list(found), columns, np.arange(1, count + 1, dtype=np.int32), "Record", sparse=True)
+    aside = [columns.pop(place) for place, name in enumerate(found) if name in margins]
+    return Table(list(found), columns, np.arange(1, count + 1, dtype=np.int32), "Record", sparse=True, margins=aside)

@@ -1,13 +1,13 @@
 """Records inside records become columns such as usage.tokens, and lists of measurements become rows."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.table import Column, Table, Wanted, refuse_oversize
+from lexmab_gym.tables.table import Lists, Table, Wanted, refuse_oversize
 
 MAX_DEPTH = 32
 MAX_KEYS = 10_000
@@ -15,6 +15,17 @@ MAX_KEYS = 10_000
 
 def too_deep() -> InputError:
     return InputError(f"It is nested more than {MAX_DEPTH} levels deep. Save the columns that you need on their own.")
+
+
+def records_by_key(value: Mapping[Any, Any]) -> list[Any] | None:
+    """The rows of pandas' two layouts that are dictionaries of dictionaries, or None for anything else."""
+    entries = list(value.values())
+    if not entries or not all(type(entry) is dict and entry for entry in entries):
+        return None
+    if all(str(key).isdecimal() for entry in entries for key in entry):  # Columns, then row numbers.
+        rows = dict.fromkeys(itertools.chain.from_iterable(entries))
+        return [{key: column.get(row) for key, column in value.items()} for row in rows]
+    return entries if all(str(key).isdecimal() for key in value) else None
 
 
 def flattened(values: list[Any], name: str | None = None, depth: int = 0) -> Iterator[tuple[str, list[Any]]]:
@@ -48,34 +59,39 @@ def refuse_many_keys(count: int) -> None:
 
 def spread(table: Table, wanted: Wanted) -> Table:
     """A row for each entry of the wanted lists. An empty list leaves one row, with nothing in it."""
-    lists: dict[Column, Sequence[int]] = {}
-    for column in table.columns.values():
-        if isinstance(column.cells, list) and set(map(type, column.cells)) & {dict, list}:
-            if wanted.spreads(column.name) and any(type(cell) is list for cell in column.cells):
-                lists[column] = [len(cell) if type(cell) is list else 0 for cell in column.cells]
-            else:
-                column.cells = [(cell or None) if type(cell) in (dict, list) else cell for cell in column.cells]
+    nested = [c for c in table.columns.values() if isinstance(c.cells, list) and set(map(type, c.cells)) & {dict, list}]
+    kinds = {column: wanted.lists(column.name) for column in nested}
+    lengths = {column: np.array([len(cell) if type(cell) is list else 0 for cell in column.cells]) for column in nested}
+    lists = {
+        c: lengths[c] for c in nested if kinds[c] in (Lists.MEASUREMENTS, Lists.SAMPLES) and list in map(type, c.cells)
+    }
+    rows = np.max([np.ones(len(table.row_numbers), int), *lists.values()], axis=0)
+    for column in nested:
+        fits = (lengths[column] == rows) | (lengths[column] == 0)
+        if kinds[column] is Lists.LABELS and lists and (fits.all() or len(rows) == 1):
+            lists[column] = lengths[column]
+        elif column not in lists and kinds[column] is not Lists.LABELS:
+            column.cells = [(cell or None) if type(cell) in (dict, list) else cell for cell in column.cells]
+        for record in np.flatnonzero(~fits) if column in lists and kinds[column] is not Lists.SAMPLES else ():
+            raise InputError(
+                f"{table.row_word} {table.row_numbers[record]:,} has {lengths[column][record]:,} values of "
+                f"{column.name!r}, but {rows[record]:,} in another list. Read such lists one at a time."
+            )
     if not lists:
         return table
-    lengths = np.array(list(lists.values()))
-    rows = lengths.max(axis=0).clip(1)
-    for which, record in np.argwhere((lengths != rows) & (lengths > 0)):
-        raise InputError(
-            f"{table.row_word} {table.row_numbers[record]:,} has {lengths[which, record]:,} values of "
-            f"{list(lists)[which].name!r}, but {rows[record]:,} in another list. Read such lists one at a time."
-        )
     refuse_oversize(rows=int(rows.sum()))
     source = np.arange(len(rows)).repeat(rows)
-    later = np.diff(source, prepend=-1) == 0
+    place_in_record = np.arange(len(source)) - (rows.cumsum() - rows)[source]
     for column in table.columns.values():
         cells = column.cells
-        column.copies = later & (np.array(lists[column])[source] == 0) if column in lists else later
+        column.copies = place_in_record >= (lists[column].clip(1)[source] if column in lists else 1)
         if column in lists:
             filled = (
-                cell or [None] * n if type(cell) is list else [cell] * n for cell, n in zip(cells, rows, strict=True)
+                cell + [None] * (n - len(cell)) if type(cell) is list else [cell] * n
+                for cell, n in zip(cells, rows, strict=True)
             )
             column.cells = list(itertools.chain.from_iterable(filled))
         else:
             column.cells = [cells[row] for row in source] if isinstance(cells, list) else cells.take(source)
-    table.row_numbers = table.row_numbers[source]
+    table.row_numbers, table.margins = table.row_numbers[source], ()
     return table

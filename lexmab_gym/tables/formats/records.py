@@ -17,10 +17,10 @@ from lexmab_gym.tables import units
 from lexmab_gym.tables.formats.header import Header, Record, filled
 from lexmab_gym.tables.names import folded
 from lexmab_gym.tables.numbers import looks_like_number
-from lexmab_gym.tables.table import Cells, Column, Table, Wanted, places_to_read, spelled
+from lexmab_gym.tables.table import REPORT_ROWS, Cells, Column, Table, Wanted, margin_places, places_to_read, spelled
 
 _RECORDS_AT_A_TIME = 2048
-_RULE = re.compile(r"```.*|[-=:+| ]*[-=]{3}[-=:+| ]*")
+_RULE = re.compile(r"```.*|[-=:+| ]*[-=]{3}[-=:+| ]*|:-+:?|-+:")
 _REMARK = re.compile(r"(?i)(#|//|\*) .*|(sources?|notes?|exported|generated)\b.*[: ].*|\(\d+ rows?\)")
 _MARKS = ("-", ":", "=", "`", "#", "/", "*", "(", "+")
 
@@ -30,20 +30,26 @@ class Collector:
 
     def __init__(self, head: Sequence[Record], header: Header, wanted: Wanted, delimiter: str | None) -> None:
         wanted.check(header.titles)
-        self.header, self.places = header.titles, places_to_read(header.titles, wanted)
+        self.header, read = header.titles, places_to_read(header.titles, wanted)
+        self._margins = margin_places(self.header, read)
         self._delimiter, self._next_row = delimiter, header.start + 1
         self._titles = sorted(map(folded, self.header))
-        self._probe = next((place for place in self.places if self.header[place].strip()), 0)
-        self._chunks: dict[int, list[Any]] = {place: [] for place in self.places}
+        self._probe = next((place for place in read if self.header[place].strip()), 0)
+        self._chunks: dict[int, list[Any]] = {place: [] for place in read + self._margins}
         self._row_numbers: list[NDArray[np.int32]] = [np.zeros(0, np.int32)]
         self._passed: dict[str, list[int]] = {}
         """By what they are, the rows that are no data."""
         self._doubts: list[str] = []
         self.units_row = self._next_row if _is_units_row(head[header.start : header.start + 2]) else None
+        self._units = dict(enumerate(map(_unit, head[header.start]))) if self.units_row else {}
         for row, record in enumerate(head[: header.start - any(self.header)], start=1):
             if filled(record):
                 is_data = filled(record) >= max(filled(self.header), 2) and any(map(looks_like_number, record))
                 self._passed.setdefault(_ABOVE[is_data], []).append(row)
+
+    @property
+    def places(self) -> list[int]:
+        return list(self._chunks)
 
     def add_records(self, records: Iterator[Record]) -> None:
         width, titles = len(self.header), {"", *self._titles}
@@ -68,9 +74,9 @@ class Collector:
 
     def add_cells(self, columns: Sequence[Cells]) -> None:
         """Rows that are already split, as a column for each of `places`."""
-        self._row_numbers.append(self._number(len(columns[0])))
         for parts, cells in zip(self._chunks.values(), columns, strict=True):
             parts.extend(cells.chunks)
+        self._row_numbers.append(self._number(len(columns[0])))
 
     def table(self) -> Table:
         passed = {
@@ -80,15 +86,21 @@ class Collector:
             checks.warn(doubt)
         columns = {
             place: Column(
-                self.header[place].strip(), pa.chunked_array(parts, pa.string()) if self._delimiter else parts
+                self.header[place].strip(),
+                pa.chunked_array(parts, pa.string()) if self._delimiter else parts,
+                unit=self._units.get(place, ""),
             )
             for place, parts in self._chunks.items()
         }
-        rows = np.concatenate(self._row_numbers)
-        return Table(self.header, columns, rows, delimiter=self._delimiter, notes=list(passed.values()))
+        rows, margins = np.concatenate(self._row_numbers), [columns.pop(place) for place in self._margins]
+        return Table(
+            self.header, columns, rows, delimiter=self._delimiter, margins=margins, notes=list(passed.values())
+        )
 
     def _number(self, rows: int) -> NDArray[np.int32]:
         self._next_row += rows
+        while self._margins and self._next_row > REPORT_ROWS:
+            del self._chunks[self._margins.pop()]
         return np.arange(self._next_row - rows, self._next_row, dtype=np.int32)
 
     def _is_data(self, record: Record, row: int) -> bool:
@@ -146,6 +158,11 @@ def _is_units_row(records: Sequence[Record]) -> bool:
         for text, numeric in pairs
     ]
     return all(fitting) and any(numeric for _, numeric in pairs)
+
+
+def _unit(cell: Any) -> str:
+    text = spelled(cell).strip().strip("[]() ")
+    return text if units.might_be_unit(text) else ""
 
 
 def _has_line_break(text: str) -> bool:
