@@ -171,6 +171,9 @@ class MTLO(ContextualAgent):
             scores=np.zeros(self.n_arms),
         )
 
+    def _intercept(self) -> float:
+        return float(self._state.gains[0])
+
     def _best_for(self, estimates: Floats, leverages: Floats) -> int:
         """Arms tie within three standard errors of the best known one's."""
         tie = 3 * self._noise.scale[0] * math.sqrt(2 * leverages.min())

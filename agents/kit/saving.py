@@ -107,16 +107,21 @@ def checked_tally(document: dict[str, Any], limits: Floats, n_arms: int) -> Tall
         sums = np.array(document["sums"])
     if counts.shape != tally.counts.shape or sums.shape != tally.sums.shape or sums.dtype.kind not in "if":
         raise InputError("its counts and sums do not fit its numbers of arms and objectives")
-    rewards = counts[:, None]
-    rounding = rewards * np.abs(limits).max(axis=0) * (rewards * 2.0**-52)
-    for arm, i in np.argwhere(~((rewards * limits[0] - rounding <= sums) & (sums <= rewards * limits[1] + rounding))):
-        raise InputError(
-            f"sums[{arm}][{i}] is {sums[arm, i]:g}, which {counts[arm]:,} rewards between {limits[0, i]:g} and "
-            f"{limits[1, i]:g} cannot add up to"
-        )
+    _check_sums(counts, sums, *limits)
     tally.counts[:], tally.sums[:] = counts, sums
     tally.rounds[0], tally.untried[0] = counts.sum(), (counts == 0).sum()
     return tally
+
+
+def _check_sums(counts: Ints, sums: Floats, lows: Floats, highs: Floats) -> None:
+    """The bounds are for each objective, or for each arm too."""
+    rewards, (lows, highs, _) = counts[:, None], np.broadcast_arrays(lows, highs, sums)
+    rounding = rewards * np.maximum(np.abs(lows), np.abs(highs)) * (rewards * 2.0**-52)
+    for arm, i in np.argwhere(~((rewards * lows - rounding <= sums) & (sums <= rewards * highs + rounding))):
+        raise InputError(
+            f"sums[{arm}][{i}] is {sums[arm, i]:g}, which {counts[arm]:,} rewards between {lows[arm, i]:g} and "
+            f"{highs[arm, i]:g} cannot add up to"
+        )
 
 
 def restore_history(document: dict[str, Any], field: str, kept: Kept, tally: Tally) -> None:
@@ -124,7 +129,7 @@ def restore_history(document: dict[str, Any], field: str, kept: Kept, tally: Tal
     with _field(f"history.{field}"):
         entry = document["history"][field]
         if isinstance(kept, Moments):
-            _restore_moments(entry, kept)
+            _restore_moments(entry, kept, tally)
             return
         if isinstance(kept, Hold):
             latest = 0 if tally.untried[0] else 2 * int(tally.rounds[0])
@@ -150,21 +155,29 @@ def _restore_arrays(entry: dict[str, Any], kept: Moments | Fit | Extent) -> None
         array[:] = values
 
 
-def _restore_moments(entry: dict[str, Any], kept: Moments) -> None:
+def _restore_moments(entry: dict[str, Any], kept: Moments, tally: Tally) -> None:
     _restore_arrays(entry, kept)
     if ((kept.lows > kept.origins) | (kept.origins > kept.highs) | (kept.squares < 0)).any():
         raise InputError("no rewards have these figures")
+    _check_sums(tally.counts, tally.sums, kept.lows, kept.highs)
+    _check_sums(tally.counts, kept.sums, kept.lows - kept.origins, kept.highs - kept.origins)
 
 
-def restore_model(document: dict[str, Any], fit: Fit, extent: Extent, n_features: int) -> LastAct | None:
+def restore_model(document: dict[str, Any], fit: Fit, extent: Extent, tally: Tally, intercept: float) -> LastAct | None:
+    """`intercept` is the first regressor, the same in every row."""
+    n_features, weights = fit.factors.shape[1] - 1, fit.factors[:, 0, 0] + tally.counts * intercept**2
     with _field("history.fit"):
         _restore_arrays(document["history"]["fit"], fit)
         if (fit.factors.diagonal(axis1=1, axis2=2) < 0).any() or (fit.residuals < 0).any():
             raise InputError("no rewards have these figures")
+        if not np.allclose(fit.factors[:, 0, 0], weights, rtol=1e-4):
+            raise InputError("the factors are not those of as many rewards as its counts say")
     with _field("history.extent"):
         _restore_arrays(document["history"]["extent"], extent)
         if ((extent.lows > extent.origins) | (extent.origins > extent.highs) | (extent.scales < 0)).any():
             raise InputError("no features have these figures")
+        if extent.lows.any() or extent.highs.any():  # MTLO keeps none.
+            _check_sums(tally.counts, tally.sums, extent.lows[n_features:], extent.highs[n_features:])
     with _field("history.last_act"):
         if (entry := document["history"]["last_act"]) is None:
             return None

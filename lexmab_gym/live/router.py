@@ -53,6 +53,7 @@ class Router:
     """
 
     @checks.spellchecked
+    @checks.within_memory("this router", "Use fewer arms or objectives")
     def __init__(
         self,
         arms: Iterable[str],
@@ -270,6 +271,7 @@ def _names(what: str, given: Any, most: int) -> list[str]:
     for name in names:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"An {what}'s name must be text that is not empty, got {name!r}.")
+    names = list(map("".join, names))  # The text itself, which str() does not give for a member of an Enum.
     return list(checks.names(what, names, checks.whole_number(f"The number of {what}s", len(names), 1, most)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
-from lexmab_gym.live.ledger import COUNT, HIGH, LOW, VARIANCE, Ledger
+from lexmab_gym.live.ledger import COUNT, HIGH, LOW, MEAN, VARIANCE, Ledger
 from lexmab_gym.live.traffic import Clock, Lane, Traffic
 from lexmab_gym.results.ruling import Goal
 
@@ -50,6 +50,10 @@ def from_document(document: dict[str, Any]) -> Traffic:
     bits.state = {**bits.state, "state": {"state": words}}
     traffic = Traffic(goals, checked_half_life(document["half_life"]), lanes, ledger, np.random.Generator(bits))
     traffic.is_event = [_typed(each, "is_event", bool) for each in objectives]
+    for figures in (ledger.figures(), ledger.posted):
+        chances = (figures[..., MEAN] * traffic.signs)[:, traffic.is_event]
+        if (np.abs(chances - 0.5) > 0.5 + 1e-9).any():
+            raise InputError("the mean of a yes or no is not between 0 and 1")
     traffic.clock = clock = Clock(*(_count(document["clock"], field.name) for field in dataclasses.fields(Clock)))
     if max(clock.last_tick, clock.last_answer) > clock.choices or clock.choices != sum(lane.choices for lane in lanes):
         raise InputError("its clock does not fit its arms' choices")
@@ -85,6 +89,8 @@ def _figures(arms: list[dict[str, Any]], key: str, width: int) -> Floats:
     figures = np.array([arm[key] for arm in arms])
     if figures.shape != (len(arms), width, 5) or figures.dtype.kind not in "if" or not np.isfinite(figures).all():
         raise InputError(f"each arm's {key!r} must have five numbers for each objective")
-    if (figures[..., [COUNT, VARIANCE]] < 0).any() or (figures[..., LOW] > figures[..., HIGH]).any():
+    lows, means, highs = figures[..., LOW], figures[..., MEAN], figures[..., HIGH]
+    is_outside = np.maximum(lows - means, means - highs) > 1e-9 * np.maximum(np.abs(lows), np.abs(highs)) + 1e-300
+    if (figures[..., [COUNT, VARIANCE]] < 0).any() or (lows > highs).any() or is_outside.any():
         raise InputError(f"no outcomes have the figures in {key!r}")
     return figures.astype(np.float64)

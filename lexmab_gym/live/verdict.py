@@ -128,6 +128,7 @@ def verdict_on(
     ruling, goals = rule(found, terms, names, rows, notes), terms.goals
     is_decided_at_once = [arm.behind_on for arm in ruling.arms].count(goals[0].name) == len(names) - 1 > 0
     tolerance, spans = np.array([goal.tolerance for goal in goals]), found.highs.max(axis=1) - found.lows.min(axis=1)
+    spans[~found.counts.any(axis=1)] = np.nan
     ruling.notes.extend(of_the_order([goal.name for goal in goals], tolerance, spans, is_decided_at_once))
     if terms.final and ruling.settled and not Judgement(found, terms._replace(final=False)).settled:
         lean = np.abs(np.nan_to_num((found.highs - found.means) - (found.means - found.lows)))

@@ -38,7 +38,8 @@ class Expected(NamedTuple):
 
     checkpoints: Ints
     n_arms: int
-    n_measures: int
+    measures: Floats
+    """What a pull can add to the sums: a row for each arm in each context."""
     seed: int
 
 
@@ -83,12 +84,12 @@ def _decode(content: bytes, agent_id: str) -> Runs:
 
 def _layout(runs: int, expected: Expected) -> list[tuple[tuple[int, ...], type]]:
     history = runs, len(expected.checkpoints)
-    shapes = [(runs,), (runs, 2), (*history, expected.n_arms), (runs,), (*history, expected.n_measures)]
+    shapes = [(runs,), (runs, 2), (*history, expected.n_arms), (runs,), (*history, expected.measures.shape[1])]
     return list(zip(shapes, (np.int64, np.int64, np.int64, bool, np.float64), strict=True))
 
 
 def _contradiction(piece: Runs, expected: Expected) -> str:
-    count, (checkpoints, _, _, seed) = piece.runs.size, expected
+    count, (checkpoints, _, measures, seed) = piece.runs.size, expected
     for field, array, (shape, kind) in zip(Runs._fields, piece, _layout(count, expected), strict=True):
         if (array.shape, array.dtype.kind) != (shape, np.dtype(kind).kind):
             return f"its {field!r} do not fit the arms and checkpoints of experiment.json"
@@ -98,12 +99,11 @@ def _contradiction(piece: Runs, expected: Expected) -> str:
         return "its 'seeds' do not follow from its 'runs' and the seed in experiment.json"
     if piece.pulls.min() < 0 or piece.pulls.max() > checkpoints[-1] or (piece.pulls.sum(axis=2) != checkpoints).any():
         return "its 'pulls' do not add up to the rounds in the 'checkpoints' of experiment.json"
-    optimal = np.diff(piece.sums[..., :1], axis=1, prepend=0)
-    if (
-        not np.isfinite(piece.sums).all()
-        or ((optimal < 0) | (optimal > np.diff(checkpoints, prepend=0)[:, None])).any()
-    ):
-        return "its 'sums' do not fit the rounds in the 'checkpoints' of experiment.json"
+    steps, rounds = np.diff(piece.sums, axis=1, prepend=0), np.diff(checkpoints, prepend=0)[:, None]
+    low, high = (measures.min(axis=0), measures.max(axis=0)) if measures.size else (np.zeros(0), np.zeros(0))
+    rounding = checkpoints[:, None] * np.maximum(-low, high) * np.maximum(checkpoints[:, None] * 2.0**-52, 1e-9)
+    if not ((rounds * low - rounding <= steps) & (steps <= rounds * high + rounding)).all():
+        return "its 'sums' do not fit the instance and the 'checkpoints' of experiment.json"
     return "its 'pulls' fall from one checkpoint to the next" if (np.diff(piece.pulls, axis=1) < 0).any() else ""
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lexmab_gym.common import checks
-from lexmab_gym.instances.contexts.measures import Totals, n_measures
+from lexmab_gym.instances.contexts.measures import Totals, measures
 from lexmab_gym.results.manifest import AgentEntry, Manifest
 from lexmab_gym.results.pieces import Expected, Runs, read_pieces
 from lexmab_gym.results.result import Result
@@ -18,9 +18,7 @@ PULLS = "pulls"
 
 def stored_runs(folder: Path, manifest: Manifest, agent: AgentEntry, *, remove_damaged: bool = False) -> Runs:
     instance, thresholds = manifest.instances[agent.instance], manifest.thresholds[agent.instance]
-    expected = Expected(
-        np.array(manifest.checkpoints), instance.n_arms, n_measures(instance, thresholds), manifest.seed
-    )
+    expected = Expected(np.array(manifest.checkpoints), instance.n_arms, measures(instance, thresholds), manifest.seed)
     return read_pieces(folder / PULLS / agent.id, expected, remove_damaged=remove_damaged)
 
 

@@ -38,7 +38,7 @@ def make_agent(name: str | type, env_or_instance: Any, *, seed: int | None = Non
     return build_agent(name, as_instance(env_or_instance), seed, parameters, horizon)[0]
 
 
-@checks.within_memory("this agent", "Use fewer arms or objectives, or a smaller buffer_size for dqn")
+@checks.within_memory("this agent", "Use fewer arms, objectives or features, or a smaller buffer_size for dqn")
 def build_agent(
     name: str | type, instance: Instance, seed: int | None, given: dict[str, Any], horizon: int | None
 ) -> tuple[Any, dict[str, Any]]:

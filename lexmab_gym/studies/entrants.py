@@ -14,7 +14,7 @@ import numpy as np
 from lexmab_gym.agents.kit.bases.agent import priors_among
 from lexmab_gym.agents.kit.bases.custom import CustomAgent
 from lexmab_gym.agents.kit.names import name_of
-from lexmab_gym.agents.kit.users.snapshot import fingerprint
+from lexmab_gym.agents.kit.users.fingerprint import Fingerprint
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.instances.instance import Instance
@@ -48,7 +48,7 @@ def entrant(spec: AgentSpec, instance: Instance, horizon: int) -> Entrant:
         if name_of(type(agent))
         else agent.fingerprint
         if isinstance(agent, CustomAgent)
-        else fingerprint(type(agent))
+        else Fingerprint(type(agent)).digest
     )
     return Entrant(spec, agent, _as_json(parameters), _as_json(priors_among(parameters) | priors_of(agent)), code)
 

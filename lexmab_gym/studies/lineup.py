@@ -1,5 +1,6 @@
 """Which agents to compare: those that the user wrote, or the default ones."""
 
+import contextlib
 import functools
 import inspect
 import re
@@ -10,13 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lexmab_gym.agents.kit.names import AGENTS, agent_class, name_of
+from lexmab_gym.agents.kit.names import AGENTS, name_of
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.specs import keywords_in
 from lexmab_gym.instances.contexts.instance import ContextualInstance
 from lexmab_gym.instances.instance import Instance
 from lexmab_gym.running.defaults import equal_weights
+from lexmab_gym.running.factory import find_class
 from lexmab_gym.views.tables import assignments
 
 _USERS_CLASS = re.compile(r"([\w.]+:[\w.]+)(?::(.*))?", re.DOTALL)
@@ -85,9 +87,15 @@ def lineup(
 
 
 def _with_thresholds(spec: AgentSpec, thresholds: list[float]) -> AgentSpec:
-    """An agent of ours that takes thresholds, and was given none, aims for those it is judged by."""
-    if spec.algorithm in AGENTS and "thresholds" in checks.keywords_of(agent_class(spec.algorithm)):
-        return spec._replace(parameters={"thresholds": thresholds} | spec.parameters)
+    """An agent that takes thresholds, and has none of its own, aims for those it is judged by."""
+    with contextlib.suppress(Exception):  # What is wrong with a user's class is told when it is built.
+        is_ours, cls = (
+            spec.algorithm in AGENTS,
+            find_class(spec.source if isinstance(spec.source, type) else spec.algorithm),
+        )
+        wanted = inspect.signature(cls).parameters.get("thresholds")
+        if wanted and (is_ours or wanted.default is wanted.empty):
+            return spec._replace(parameters={"thresholds": thresholds} | spec.parameters)
     return spec
 
 

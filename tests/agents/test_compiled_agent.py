@@ -1,10 +1,14 @@
 import copy
+import enum
+import importlib
 import json
+import math
 import pickle
 import subprocess
 import sys
 from typing import NamedTuple
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -197,7 +201,7 @@ def helper(): return 0
 show()
 """
     done = subprocess.run(
-        [sys.executable, "-i"], input=session, capture_output=True, text=True, timeout=300, check=True
+        [sys.executable, "-i"], cwd=tmp_path, input=session, capture_output=True, text=True, timeout=300, check=True
     )
     assert done.stdout.split() == ["1", "2", "0"], done.stderr
 
@@ -228,3 +232,108 @@ def test_on_the_command_line(lexmab):
     spec = "test_compiled_agent:LexUCB:alpha=0.5"
     [agent] = json.loads(lexmab("compare", "--agent", spec, "--horizon", 50, "--runs", 2, "--json")[1])["agents"]
     assert (agent["priors"], agent["runs"]) == ({"tolerance": [0.05, 0]}, 2)
+
+
+def favourite(agent):
+    return simulate("setting-1", agent, horizon=9).pulls.argmax()
+
+
+class Mode(enum.Enum):
+    FIRST = 0
+    LAST = 2
+
+
+@pytest.mark.parametrize(("first", "last"), [(np.min, np.max), (np.log, np.sqrt), (math.log, math.sqrt)])
+def test_variants_that_differ_in_a_librarys_function_stay_apart(first, last):
+    def variant(function):
+        values = np.array([0.0, 2.0]) if function in (np.min, np.max) else 1.0
+        return compiled_agent(lambda counts, means, t, rng: 2 * (function(values) > 0))
+
+    results = compare("setting-1", {"first": variant(first), "last": variant(last)}, horizon=9, runs=1)
+    assert [results.result(label).pulls.argmax() for label in ("first", "last")] == [0, 2]
+
+
+def test_variants_that_differ_in_a_member_of_an_enum_stay_apart():
+    def variant(mode):
+        return compiled_agent(lambda counts, means, t, rng: 2 * (mode == Mode.LAST))(3, 2)
+
+    assert [favourite(variant(mode)) for mode in Mode] == [0, 2]
+
+
+@pytest.fixture
+def settings(tmp_path, monkeypatch):
+    source = "import numba\nARM, SHIFT = 0, 0\n@numba.njit\ndef poke(values, index):\n    values[index] = 1\n"
+    (tmp_path / "my_settings.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield importlib.import_module("my_settings")
+    del sys.modules["my_settings"]
+
+
+@pytest.mark.parametrize("compiles", [True, False])
+def test_an_agent_keeps_the_settings_of_a_module_as_they_were(settings, compiles):
+    def shift():
+        return settings.SHIFT
+
+    Mine = compiled_agent(compile=compiles)(lambda counts, means, t, rng: shift() + settings.ARM)
+    agents = [Mine(3, 2)]
+    for settings.ARM, settings.SHIFT in ((1, 0), (1, 1)):
+        agents.append(Mine(3, 2))
+    stored = cloudpickle.dumps(agents)
+    importlib.reload(settings)  # As a worker finds it.
+    assert list(map(favourite, agents)) == list(map(favourite, pickle.loads(stored))) == [0, 1, 2]
+
+
+def test_no_way_to_an_array_escapes_the_check_of_indices(settings):
+    def through_a_module(counts, means, t, rng):
+        settings.poke(counts, 10**9)
+        return 0
+
+    with pytest.raises(IndexError):
+        favourite(compiled_agent(through_a_module)(3, 2))
+    with pytest.raises(ValueError, match=r"uses flat.*ravel"):
+        compiled_agent(lambda counts, means, t, rng: counts.flat[10**9])(3, 2)
+
+
+def test_one_bound_for_integers_is_explained():
+    with pytest.raises(ValueError, match=r"rng\.integers\(low, high\)"):
+        compiled_agent(lambda counts, means, t, rng: rng.integers(3))(3, 2)
+
+
+def test_a_changed_first_state_is_changed_code(tmp_path):
+    def run(arm):
+        cls = compiled_agent(state=lambda *_: np.full(1, arm))(lambda counts, means, t, rng, state: state[0])
+        return compare("setting-1", {"mine": cls}, horizon=9, runs=1 + arm, out=tmp_path / "out")
+
+    run(0)
+    with pytest.warns(UserWarning, match="made by other code"):
+        assert "changed code" in run(2).table().to_string()
+
+
+def test_a_changed_setting_is_changed_code_but_a_log_that_grows_is_not(tmp_path):
+    config, log, tallies = {"arm": 0}, [], {}
+
+    class Mine:
+        def __init__(self, n_arms, n_objectives): ...
+        def reset(self, seed=None): ...
+        def act(self, observation):
+            return config["arm"]
+
+        def observe(self, action, reward):
+            log.append(action)
+            tallies[action] = len(log)
+
+    def run():
+        return compare("setting-1", {"mine": Mine}, horizon=9, runs=1, jobs=1, out=tmp_path / "out")
+
+    run()
+    log.append(0), tallies.update({0: -1})
+    assert "changed code" not in run().table().to_string()
+    config["arm"] = 2
+    with pytest.warns(UserWarning, match="made by other code"):
+        run()
+
+
+def test_a_users_agent_aims_for_the_thresholds_that_it_is_judged_by():
+    Mine = compiled_agent(compile=False)(lambda counts, means, t, rng, thresholds: 0)
+    results = compare("setting-1", {"mine": Mine}, thresholds=[0.3, 0.8], horizon=9, runs=1, jobs=1)
+    assert results.result("mine").priors == {"thresholds": [0.3, 0.8]}

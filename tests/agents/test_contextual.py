@@ -258,3 +258,15 @@ def test_a_deep_agent_sees_the_observation_in_any_units(name):
         with pytest.raises(ValueError, match=message):
             call()
     agent.observe(arm, [1], instance.features[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "field"),
+    [("lex-imed", "sums"), ("lex-ridge", "sums"), ("ridge-ucb", "sums"), ("lex-ridge", "counts"), ("mtlo", "counts")],
+)
+def test_a_tally_that_the_history_contradicts_is_refused(tmp_path, name, field):
+    document = json.loads((SAMPLES / "agents-v1" / f"{name}.json").read_text())
+    document[field] = (np.array(document[field]) * 1000).tolist()
+    (tmp_path / "agent.json").write_text(json.dumps(document))
+    with pytest.raises(ValueError, match=f"Cannot load.*{field}"):
+        load_agent(tmp_path / "agent.json")

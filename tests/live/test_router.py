@@ -1,4 +1,5 @@
 import copy
+import enum
 import json
 import os
 import pickle
@@ -438,3 +439,25 @@ class AnyOrder(RuleBasedStateMachine):
 
 TestAnyOrder = pytest.mark.filterwarnings("ignore:The arm")(AnyOrder.TestCase)
 TestAnyOrder.settings = settings(max_examples=100, stateful_step_count=30)
+
+
+@pytest.mark.parametrize("figures", [[100, 50, 0.25, 0, 1], [100, 50, 0.25, 0, 99], [100, -0.5, 0.25, -1, 1]])
+@pytest.mark.parametrize("key", ["rewards", "posted"])
+def test_a_mean_that_no_outcomes_could_have_is_refused(tmp_path, key, figures):
+    Router(["a", "b"], "ok").save(path := tmp_path / "router.json")
+    document = json.loads(path.read_text())
+    document["arms"][0][key][0] = figures
+    path.write_text(json.dumps(document))
+    with pytest.raises(ValueError, match="damaged"):
+        Router.load(path)
+
+
+def test_members_of_an_enum_are_their_text():
+    Model = enum.Enum("Model", {"A": "small", "B": "large"}, type=str)
+    router = Router(list(Model), "ok")
+    router.record(Model.A, {"ok": 1})
+    assert (router.arms, router.choose([Model.B]).arm) == (("small", "large"), "large")
+
+
+def test_no_range_is_claimed_before_any_outcome():
+    assert "whole range" not in str(Router(["a", "b"], "min:ms", tolerance=5).verdict())

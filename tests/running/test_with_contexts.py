@@ -168,11 +168,13 @@ def test_a_folder_carries_on_and_opens_whole(kind, tmp_path):
         )
 
 
-def test_edited_sums_are_refused(tmp_path):
+@pytest.mark.parametrize(("measures", "factor"), [(slice(None), 99), (slice(1, None), -1000)])
+def test_edited_sums_are_refused(tmp_path, measures, factor):
     shutil.copytree(SAMPLES / "results-v2", tmp_path, dirs_exist_ok=True)
     with np.load(path := next(tmp_path.glob("pulls/*/*"))) as file:
         arrays = dict(file)
-    np.savez(path, **arrays | {"sums": arrays["sums"] * 99})
+    arrays["sums"][..., measures] *= factor
+    np.savez(path, **arrays)
     with pytest.raises(ValueError, match="'sums' do not fit"):
         load_results(tmp_path)
 

@@ -60,7 +60,7 @@ class BanditAgent(Agent):
     _waits_for_every_arm: ClassVar[bool] = True
     _needs_rewards_in_range: ClassVar[bool] = False
 
-    @checks.within_memory("this agent", "Use fewer arms or objectives")
+    @checks.within_memory("this agent", "Use fewer arms, objectives or features")
     def __init__(self, n_arms: int, n_objectives: int, seed: int | None, **parameters: Any) -> None:
         """A subclass passes on all of its parameters. Their clean values are in `_parameters`."""
         super().__init__(n_arms, n_objectives)

@@ -159,7 +159,11 @@ class ContextualAgent(BanditAgent):
         return {"fit": self._state.model.fit, "extent": self._state.model.extent, "last_act": self._last}
 
     def _restore(self, document: dict[str, Any]) -> None:
-        self._last = saving.restore_model(document, self._state.model.fit, self._state.model.extent, self.n_features)
+        fit, extent, _ = self._state.model
+        self._last = saving.restore_model(document, fit, extent, self._tally, self._intercept())
+
+    def _intercept(self) -> float:
+        return 1.0
 
     @functools.cached_property
     def _compiled_forecast(self) -> Callable[..., Any]:

@@ -36,7 +36,7 @@ class CustomAgent(BanditAgent):
         except TypeError as error:
             raise checks.KeywordError(f"Cannot call {type(self).__name__}{signature}: {error}.") from None
         call.apply_defaults()
-        self._function = UserFunction(type(self).function)
+        self._function = UserFunction(type(self).function, type(self).new_own_state)
         super().__init__(**call.arguments)
         _ = self._rule  # So that what cannot be compiled is refused now.
 
@@ -58,7 +58,7 @@ class CustomAgent(BanditAgent):
         generator = np.random.Generator(np.random.SFC64(self._rng.tolist()))
         self._rng = generator.integers(2**63, size=4, dtype=np.uint64)  # For a reset with no seed.
         given = {name: _read_only(value) for name, value in self._parameters.items()}
-        if (new_own_state := type(self).new_own_state) is not None:
+        if (new_own_state := self._function.new_state) is not None:
             given["state"] = _own_arrays(new_own_state(self.n_arms, self.n_objectives))
         counts, means = np.zeros(self.n_arms, np.int64), np.zeros((self.n_arms, self.n_objectives))
         state = State(counts, means, generator, tuple(given[name] for name in self._takes))

@@ -16,9 +16,11 @@ from lexmab_gym.agents.kit.compiling import compiled, jit
 from lexmab_gym.agents.kit.draws import Stream
 from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
-from lexmab_gym.agents.kit.users.snapshot import fingerprint, frozen
+from lexmab_gym.agents.kit.users.fingerprint import Fingerprint
+from lexmab_gym.agents.kit.users.snapshot import attributes_in, frozen, reached_from
 from lexmab_gym.common.checks import Floats, InputError, Ints
 
+_UNCHECKED = {"flat", "as_strided", "carray", "farray", "ctypes"}
 _rules: dict[tuple[Any, ...], Rule] = {}
 _building = threading.Lock()
 
@@ -34,18 +36,22 @@ class State(NamedTuple):
 class UserFunction:
     """The function as it was when an agent was built. It travels to other processes by value."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], new_state: Callable[..., Any] | None) -> None:
         self._function = frozen(function)
-        self.fingerprint = fingerprint(self._function)
+        self.new_state = frozen(new_state) if inspect.isfunction(new_state) else new_state
+        self.fingerprint = Fingerprint(self._function, self.new_state).digest
+        # Code is reused only for the very same objects, where a digest cannot see inside them.
+        own = Fingerprint(self._function)
+        self._version = (own.digest, *map(id, own.opaque))
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
-    def __getstate__(self) -> tuple[bytes, str]:
-        return cloudpickle.dumps(self._function), self.fingerprint
+    def __getstate__(self) -> bytes:
+        return bytes(cloudpickle.dumps(vars(self)))
 
-    def __setstate__(self, state: tuple[bytes, str]) -> None:
-        self._function, self.fingerprint = cloudpickle.loads(state[0]), state[1]
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(cloudpickle.loads(state))
 
     def rule(self, state: State, *, compiles: bool) -> Rule:
         """Compiled once in a process for each version of the function, and each set of types."""
@@ -53,7 +59,7 @@ class UserFunction:
             return _rule_around(self._function, stays_python=True)
         types = tuple(map(jit().typeof, (state.counts, state.means, 0, state.generator, *state.arguments)))
         with _building:
-            if (key := (self.fingerprint, types)) not in _rules:
+            if (key := (self._version, types)) not in _rules:
                 _rules[key] = _rule_around(_checked_code(self._function, types), stays_python=False)
             return _rules[key]
 
@@ -85,6 +91,12 @@ def _rule_around(choose: Callable[..., Any], *, stays_python: bool) -> Rule:
 
 def _checked_code(function: Any, types: tuple[Any, ...]) -> Any:
     numba = jit()
+    for each in reached_from(function):
+        for name in sorted(_UNCHECKED.intersection(attributes_in(each))):
+            raise InputError(
+                f"{each.__name__} uses {name}, through which Numba checks no index. Use ravel() or plain indexing, or "
+                "run it as plain Python with @compiled_agent(compile=False)."
+            )
     dispatcher = frozen(function, numba.njit(boundscheck=True, error_model="numpy", no_cfunc_wrapper=True))
     try:
         with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
@@ -110,6 +122,8 @@ def _short_message(function: Any, error: Exception) -> str:
     ]
     path, line = places[0] if places else (inspect.getfile(function), function.__code__.co_firstlineno)
     source = linecache.getline(path, int(line)).strip()
+    if "integers" in text and "Resolution failure" in cause:
+        cause = "It takes rng.integers(low, high) only with both"
     return (
         f"Numba cannot compile {function.__name__}, at line {line} of {path}{f' ({source})' * bool(source)}: "
         f"{cause[:240].rstrip('.:')}. Rewrite that, or run it as plain Python with @compiled_agent(compile=False)."
