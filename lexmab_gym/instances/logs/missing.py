@@ -20,6 +20,8 @@ _DROP, _SKIP = "--drop-missing (drop_missing=True)", "--skip-missing (skip_missi
 
 def settle_missing(rows: Rows, reading: Reading) -> None:
     """Afterwards, each value that is not finite in a kept row is to be skipped."""
+    if rows.arms.min() != NO_ARM and all(outcome.is_complete for outcome in rows.outcomes):
+        return
     lacking = [rows.kept & ~outcome.known for outcome in rows.outcomes]
     for index, gaps in enumerate(lacking):
         if gaps.any():

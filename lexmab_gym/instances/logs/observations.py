@@ -110,15 +110,16 @@ def rows_of(
         columns, units = zip(
             *([next(numbers) for _ in own] if goal.value is None else [(indicator(own[0], goal), "")]), strict=True
         )
+        is_complete = True
         for field, values in zip(own, columns, strict=True):
-            if np.fmax(np.fmax.reduce(values), -np.fmin.reduce(values)) > checks.MAX_MAGNITUDE:
-                values[np.isfinite(values) & (np.abs(values) > checks.MAX_MAGNITUDE)] = np.nan
+            if not -checks.MAX_MAGNITUDE <= values.min() <= values.max() <= checks.MAX_MAGNITUDE:
+                values[np.isfinite(values) & (np.abs(values) > checks.MAX_MAGNITUDE)], is_complete = np.nan, False
             if (copies := field.copies()) is not None:
-                values[copies] = np.nan
+                values[copies], is_complete = np.nan, False
         if len(units) > 1 and all(units) and (scale := factor(*units)):  # 200 ms of 1 s is 0.2.
             columns, units = (columns[0] * scale, columns[1]), (units[1], units[1])
         unit = f"{units[0] or 1}/{units[1]}" if any(units[1:]) else units[0]
-        outcomes.append(Outcome(name, goal, own, list(columns), unit))
+        outcomes.append(Outcome(name, goal, own, list(columns), unit, is_complete))
     return Rows(arm_names, arms, labels, outcomes, np.ones(len(arms), bool))
 
 
@@ -148,7 +149,7 @@ def grouped(stack: Stack, rows: Rows, cases: Codes | None) -> Observations:
     order = np.argsort(keys, kind="stable")[: counts.sum()]
     values = np.empty((len(order), len(rows.outcomes)))
     columns = [
-        [np.where(o.known, c, np.nan) for c in o.columns] if not o.known.all() else o.columns for o in rows.outcomes
+        [np.where(o.known, c, np.nan) for c in o.columns] if not o.is_complete else o.columns for o in rows.outcomes
     ]
     denominators = {i: own[1][order] for i, own in enumerate(columns) if len(own) > 1}
 

@@ -8,10 +8,13 @@ import numpy as np
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
+from lexmab_gym.common.threads import in_threads
 from lexmab_gym.instances import priority, rewards
 from lexmab_gym.instances.logs.measurements import EVENT, RATE, Measurements, linearized
 from lexmab_gym.instances.logs.observations import Observations
 from lexmab_gym.instances.logs.summary import LogSummary
+
+_SLICE = 2**16
 
 
 class Replay(NamedTuple):
@@ -23,8 +26,7 @@ class Replay(NamedTuple):
 def replay(seen: Observations, found: Measurements, tolerance: Floats) -> Replay:
     """Uses up `seen.values`, which a log can make too large to copy."""
     table, signs, is_rate = seen.values, np.where(seen.minimized, -1.0, 1.0), found.kinds == RATE
-    table *= signs
-    table += 0.0  # This leaves no negative zero.
+    in_threads(lambda start: _turn(table[start : start + _SLICE], seen.minimized), range(0, len(table), _SLICE))
     for i in seen.denominators:
         for own, weights, count in zip(
             *map(seen.by_arm, (table[:, i], seen.denominators[i])), found.counts[i], strict=True
@@ -55,6 +57,12 @@ def replay(seen: Observations, found: Measurements, tolerance: Floats) -> Replay
         samples=None if (samples == seen.rows[:, None]).all() else samples.astype(np.int64),
     )
     return Replay(means.clip(low, high), summary, rewards.replay(table, seen.rows, signs * coins))
+
+
+def _turn(rows: Floats, minimized: tuple[bool, ...]) -> None:
+    for i in np.flatnonzero(minimized):
+        rows[:, i] *= -1
+    rows += 0.0  # This leaves no negative zero.
 
 
 def _has_only(column: Floats, a: float, b: float) -> bool:

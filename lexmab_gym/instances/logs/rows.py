@@ -19,6 +19,7 @@ class Outcome(NamedTuple):
     columns: list[Floats]
     """One, or the two of a ratio. In the table's own units, and NaN where a cell is missing or unreadable."""
     unit: str
+    is_complete: bool
 
     @property
     def known(self) -> Bools:

@@ -41,6 +41,8 @@ def utf8_blocks(path: Path, encoding: str, size: int) -> Generator[bytes, None, 
     """Whole lines, about `size` at a time. The first block is short, as its lines are read one by one."""
     rest, sizes = b"", itertools.chain([min(size, 2**16)], itertools.repeat(size))
     with _open_bytes(path) if encoding == "utf-8" else open_text(path, encoding) as file:
+        while isinstance(file, io.BufferedReader) and (length := _whole_lines(file, next(sizes))):
+            yield file.read(length)  # This spares a copy of each block.
         while chunk := file.read(next(sizes)):
             content = chunk if isinstance(chunk, bytes) else chunk.encode()
             if end := content.rfind(b"\n") + 1 or content.rfind(b"\r", 0, -1) + 1:  # Never between CR and LF.
@@ -49,6 +51,15 @@ def utf8_blocks(path: Path, encoding: str, size: int) -> Generator[bytes, None, 
             rest += content[end:]
     if rest:
         yield rest
+
+
+def _whole_lines(file: io.BufferedReader, size: int) -> int:
+    """How far ahead the first line feed after `size` bytes ends; 0 if none is near."""
+    start = file.tell()
+    file.seek(start + size)
+    rest = file.readline(_BLOCK)
+    file.seek(start)
+    return size + len(rest) if rest.endswith(b"\n") else 0
 
 
 def survey(path: Path, given: str | None, wanted: Wanted) -> tuple[str, int]:
