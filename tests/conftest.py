@@ -1,9 +1,14 @@
 import os
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from lexmab_gym.cli import main
+# An sdist has no symbolic links, so its lexmab_gym/ lacks the agents, and must not hide the installed package.
+ROOT = Path(__file__).resolve().parent.parent
+if not (ROOT / "lexmab_gym" / "agents").is_dir():
+    sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != ROOT]
 
 os.environ["WANDB_MODE"] = "disabled"
 
@@ -14,6 +19,8 @@ settings.load_profile("seeded")
 @pytest.fixture
 def lexmab(tmp_path, monkeypatch, capfd):
     """Run the command in this process and in an empty folder. Gives its status, output and errors."""
+    from lexmab_gym.cli import main
+
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
 
