@@ -17,11 +17,12 @@ from lexmab_gym.common.text import listed
 from lexmab_gym.common.threads import in_threads
 from lexmab_gym.tables import units
 from lexmab_gym.tables.names import folded, locate, places_of, tidy
-from lexmab_gym.tables.numbers import NumberReader
+from lexmab_gym.tables.numbers import NumberReader, looks_like_number
 from lexmab_gym.tables.table import Cells, Column, Table, refuse_oversize
 
 FILE, SHEET = "@file", "@sheet"
 _SLICE = 2**17
+_MEASURE = re.compile(r"^.$|value|amount|result|time|latency|duration|elapsed|size|memory|throughput")
 
 
 class Field(NamedTuple):
@@ -161,33 +162,56 @@ def _refuse_units(field: Field, first: int, second: int) -> NoReturn:
 
 
 def _take_units_from_titles(field: Field) -> None:
-    """Only where they differ. And net_s beside net_m is more likely a small net than one timed in seconds."""
+    """Only where they differ."""
     found = {column: units.in_title(column.name) for _, column in field.parts}
-    seen = list(dict.fromkeys(found.values()))
-    if max(map(len, seen)) > 1 and all(seen) and {units.factor(unit, seen[0]) for unit in seen} - {1}:
-        checks.warn(f"The titles give several units ({listed(seen)}), and the values were brought to one.")
-        for column, unit in found.items():
-            column.unit = column.unit or unit
+    titles = list({folded(column.name): title for column, title in found.items()}.values())
+    seen, is_bracketed = list(dict.fromkeys(title.unit for title in titles)), any(t.is_bracketed for t in titles)
+    given, factors = list(filter(None, seen)), {units.factor(unit, seen[0]) for unit in seen}
+    # net_s beside net_m is more likely a small net than one timed in seconds, and ttl_min beside ttl_sec a setting.
+    if factors == {1} or not (is_bracketed or (len(given) > 1 and max(map(len, given)) > 1)):
+        return
+    is_setting = not is_bracketed and len({title.stem for title in titles}) < len(titles)
+    if None in factors or max(map(len, given)) == 1 or is_setting:
+        checks.warn(
+            f"The titles {listed(list(dict.fromkeys(column.name for column in found)))} seem to differ in unit, and "
+            "their values were taken as they stand. If they do, the means are wrong: write all in one unit."
+        )
+        return
+    checks.warn(f"The titles give several units ({listed(seen)}), and the values were brought to one.")
+    for column, title in found.items():
+        column.unit = column.unit or title.unit
 
 
 def _with_units(table: Table, column: Column, amounts: units.Amounts) -> units.Amounts:
-    """A column of units speaks for the column that it names, or else for the one before it."""
+    """A column of units speaks for the columns that it names, or else for the one before it."""
     if column.unit and not amounts.units:
         return amounts._replace(units={column.unit: np.arange(len(amounts.values))})
     for place, other in table.columns.items():
-        if amounts.units or not (match := units.TITLE.fullmatch(folded(other.name))):
+        if amounts.units or other is column or not (match := units.TITLE.fullmatch(folded(other.name))):
+            continue
+        # time_unit is for time and real_time, but not for time_ratio.
+        ending = re.compile(rf"(.*[ _.-])?{re.escape(match[1])}")
+        named = [folded(title) for title in table.header if match[1] and ending.fullmatch(folded(title))]
+        is_named = folded(column.name) in named
+        is_next = not named and place > 0 and folded(table.header[place - 1]) == folded(column.name)
+        if not is_named and (named or np.isin(amounts.values[~np.isnan(amounts.values)], (0, 1)).all()):
             continue
         distinct, codes = Field("", [(table, other)]).encoded()
         labels = list(map(tidy, distinct.to_pylist())) if len(distinct) < 50 else []
-        named = match[1] if match[1] and places_of(table.header, match[1]) else None
-        is_ours = folded(named or table.header[place - 1]) == folded(column.name) and place > 0
-        is_ours |= not named and match[1] in re.split(r"[ _.-]", folded(column.name))  # time_unit, for real_time.
-        if is_ours and labels and all(map(units.is_known, filter(None, labels))):
-            places = {unit: [code for code, label in enumerate(labels) if label == unit] for unit in labels if unit}
+        given = list(dict.fromkeys(filter(None, labels)))
+        if (is_named or is_next) and given and all(map(units.is_known, given)):
+            if is_next and len(given) > 1 and not _MEASURE.search(folded(column.name)):
+                checks.warn(
+                    f"{other.name!r} was taken to give the units of {column.name!r}. If it does not, remove it."
+                )
+            places = {unit: [code for code, label in enumerate(labels) if label == unit] for unit in given}
             return amounts._replace(units={unit: np.flatnonzero(np.isin(codes, own)) for unit, own in places.items()})
-        if len(set(filter(units.might_be_unit, labels))) > 1 and (is_ours or not named):
+        # A business unit is none, nor are units sold.
+        is_of_units = is_named or (is_next and not match[1]) or match[2] not in ("unit", "units")
+        is_of_units = (is_of_units and not all(map(looks_like_number, given))) or any(map(units.might_be_unit, given))
+        if is_of_units and len(given) > 1:
             checks.warn(
-                f"The column {other.name!r} holds several units: {listed(labels)}. If they are those of "
+                f"The column {other.name!r} holds several units: {listed(given)}. If they are those of "
                 f"{column.name!r}, its means are wrong: write each number with its unit, or all in one."
             )
     return amounts

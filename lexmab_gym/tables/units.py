@@ -11,18 +11,19 @@ from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.tables.table import Cells
 
 CURRENCIES = "$€£¥₹"
-TITLE = re.compile(r"(?:(.*?)[ _.-]?)(?:units?|currency)")
+TITLE = re.compile(r"(.*?)[ _.-]?(units?|currency(?:[ _]?code)?|ccy|uom|units?[ _]?of[ _]?measure(?:ment)?)")
 """That of a column of units."""
 
 # In whole nanoseconds and bytes, so that the factor between two units is exact.
 _TIMES = {
-    "ns nsec nanosecond": 1,
-    "µs μs us usec microsecond": 10**3,
-    "ms msec millisecond": 10**6,
+    "ns nsec nano nanosecond": 1,
+    "µs μs us usec micro microsecond": 10**3,
+    "ms msec milli millisecond": 10**6,
     "s sec second": 10**9,
     "min m minute": 60 * 10**9,
     "h hr hour": 3600 * 10**9,
     "d day": 86_400 * 10**9,
+    "week": 7 * 86_400 * 10**9,
 }
 _SIZES = {"B byte": 1} | {
     spellings.format(prefix): base**power
@@ -80,10 +81,20 @@ def _any(unit: str) -> _Unit:
     return _known(unit) or _Unit(unit, unit, 1)
 
 
-def in_title(title: str) -> str:
-    """The ms of "wait (ms)" or wait_ms, if there is one."""
-    match = re.fullmatch(r".+[ _(\[]([^ _(\[)\]]+)[)\]]?", title)
-    return match[1] if match and is_known(match[1]) else ""
+class Titled(NamedTuple):
+    stem: str
+    unit: str = ""
+    is_bracketed: bool = False
+
+
+def in_title(title: str) -> Titled:
+    """The ms of "wait (ms)" or wait_ms, if there is one. That of "timeout 30 ms" is part of a name."""
+    if (match := re.fullmatch(r"(.+?) ?[(\[] ?([^ ()\[\]]+) ?[)\]]", title)) and might_be_unit(match[2]):
+        return Titled(match[1], match[2], is_bracketed=True)
+    match = re.fullmatch(r"(.+)[ _]([^ _]+)", title)
+    if match and is_unit(match[2]) and not re.search(r"(^|[ _=])[\d.]+$", match[1]):
+        return Titled(match[1], match[2])
+    return Titled(title)
 
 
 def is_unit(text: str) -> bool:
@@ -98,7 +109,9 @@ def factor(unit: str, wanted: str) -> float | None:
 
 
 def might_be_unit(text: str) -> bool:
-    return is_unit(text) or bool(re.fullmatch(r"(?i)[kmcµμu]?(g|m|l|w|wh|j|hz|bps)|lbs?|oz|ft|mi|°?[cf]|\w+/\w+", text))
+    return is_unit(text) or bool(
+        re.fullmatch(r"(?i)usd|eur|gbp|jpy|cents?|[kmcµμu]?(g|m|l|w|wh|j|hz|bps)|lbs?|oz|ft|mi|°?[cf]|\w+/\w+", text)
+    )
 
 
 def seconds(text: Cells) -> Floats:

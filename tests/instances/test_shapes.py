@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from support import DATA, about, interact, means_of, needs_data
+from support import DATA, about, interact, means_of, needs_data, workbook
 
 from lexmab_gym import Instance, decide, make_agent, simulate
+from lexmab_gym.instances.logs.means import read_means
+from lexmab_gym.instances.logs.reading import Reading
 
 quietly = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -274,9 +276,10 @@ def test_each_arm_may_have_a_list_of_its_own_length(saved):
     assert means_of(Instance.from_log(saved('{"p": [1, 5, 3], "q": [4, 5]}'), objectives="{arm}")) == about(p=3, q=4.5)
 
 
+@quietly
 @pytest.mark.parametrize("direction", ["", "min:"])
 def test_the_hint_for_a_column_of_ticks_keeps_the_order(saved, direction):
-    path = saved("a,paid\np,yes\np,\np,\nq,yes\nq,yes\nq,\n")
+    path = saved("a,paid\np,yes\np,NA\np,\nq,yes\nq,yes\nq,NA\n")
     with pytest.raises(ValueError, match="write this objective as") as refusal:
         Instance.from_log(path, arm="a", objectives=f"{direction}paid=yes")
     hinted = Instance.from_log(path, arm="a", objectives=str(refusal.value).split()[-1].rstrip("."))
@@ -288,3 +291,82 @@ def test_a_second_table_is_not_mixed_into_the_first(saved, header):
     path = saved(f"a,x\np,1\np,2\nq,3\n\n{header}\np,200\nq,2\n")
     with pytest.raises(ValueError, match="Row 6 looks like the header of a second table"):
         Instance.from_log(path, arm="a", objectives="x", drop_missing=True)
+
+
+@pytest.mark.parametrize(
+    ("content", "objective", "means"),
+    [
+        ("a,time,cpu_time,time_unit\np,1,900,us\nq,1,2,ms\n", "cpu_time", {"p": 900, "q": 2000}),
+        ("a,time,time_ratio,time_unit\np,1,9,us\nq,1,2,ms\n", "time_ratio", {"p": 9, "q": 2}),
+        ("a,ms,ok,unit\np,1,1,us\nq,1,1,ms\n", "ok", {"p": 1, "q": 1}),
+        ("a,x,Unit of measure\np,900,micros\nq,2,millis\n", "x", {"p": 900, "q": 2000}),
+        ("a,x,uom\np,9,days\nq,2,weeks\n", "x", {"p": 9, "q": 14}),
+        ("a,x,business_unit\np,9,north\nq,2,south\n", "x", {"p": 9, "q": 2}),
+        ("a,x,units\np,9,3\nq,2,4\n", "x", {"p": 9, "q": 2}),
+        ("ttl 30 s,ttl 5 min\n8,2\n", "{arm}", {"ttl 30 s": 8, "ttl 5 min": 2}),
+        ("buf (64 KB),buf (1 MB)\n8,2\n", "{arm}", {"buf (64 KB)": 8, "buf (1 MB)": 2}),
+    ],
+)
+def test_a_unit_touches_only_what_it_is_for(saved, content, objective, means):
+    instance = Instance.from_log(saved(content), arm=None if "{" in objective else "a", objectives=objective)
+    assert means_of(instance) == about(**means)
+
+
+@pytest.mark.parametrize(
+    ("content", "objective", "message"),
+    [
+        ("a,x,currency\np,9,SEK\nq,2,PLN\n", "x", "several units: SEK, PLN"),
+        ("a,x,unit\np,9,cups\nq,2,pints\n", "x", "several units"),
+        ("a,t,score,time_unit\np,1,9,us\nq,1,2,ms\n", "score", "taken to give the units of 'score'"),
+        ("p (ms),q (s),r\n8,2,3\n", "{arm}", "differ in unit"),
+        ("p (s),q (m)\n8,2\n", "{arm}", "differ in unit"),
+        ("p (USD),q (JPY)\n8,2\n", "{arm}", "differ in unit"),
+        ("ttl_sec,ttl_min\n8,2\n", "{arm}", "taken as they stand"),
+        ("p time ms,q time ms,new time s\n8,2,3\n", "{arm} time ms", "another unit, and were left out: new time s"),
+        ("a,e\np,\np,\\N\nq,[]\nq,undefined\n", "e=", r"do not count as empty: '\[\]', '.+N', 'undefined'"),
+    ],
+)
+def test_what_could_be_read_another_way_is_announced(saved, content, objective, message):
+    with pytest.warns(UserWarning, match=message):
+        Instance.from_log(saved(content), arm=None if "{" in objective else "a", objectives=objective)
+
+
+def test_a_column_of_starred_figures_is_not_passed_over(saved):
+    with pytest.raises(ValueError, match=r"'1\*' is missing, or not a number"):
+        Instance.from_log(saved("p,q,r\n8,2,1*\n"), objectives="{arm}")
+
+
+def test_a_list_over_its_length_is_a_rate():
+    records = [{"a": "p", "passed": [0, 1, 1, 1], "n": 4}, {"a": "q", "passed": [1, 0], "n": 2}]
+    assert means_of(Instance.from_log(records, arm="a", objectives="passed/n")) == about(p=0.75, q=0.5)
+    for objective in ("n/passed", "passed/size"):
+        with pytest.raises(ValueError, match="for each entry or for all together"):
+            Instance.from_log([record | {"size": 9} for record in records], arm="a", objectives=objective)
+
+
+def test_a_name_as_long_as_its_measurements_is_doubted(saved):
+    records = saved(json.dumps([{"a": [64, 32], "x": [1, 2]}, {"a": [64, 16], "x": [3, 5]}]), "t.json")
+    with pytest.warns(UserWarning, match="If a whole list is one name"):
+        Instance.from_log(records, arm="a", objectives="x")
+
+
+@pytest.mark.parametrize("layout", ["columns", "index", "split", "table"])
+def test_pandas_layouts_whose_rows_have_names(saved, layout):
+    path = saved(pd.DataFrame({"x": [0.9, 0.8], "y": [0.1, 0.5]}, ["p", "q"]).to_json(orient=layout), "t.json")
+    assert means_of(Instance.from_log(path, arm="index", objectives=["x", "y"])) == about(p=[0.9, 0.1], q=[0.8, 0.5])
+    if layout in ("split", "table"):
+        assert read_means(path, Reading.of(of_means=True)).arm_names == ["p", "q"]
+    else:
+        with pytest.raises(ValueError, match="could name the rows or the columns"):
+            read_means(path, Reading.of(of_means=True))
+
+
+def test_formulas_that_were_never_computed(saved):
+    path = saved(workbook(log=[["a", "error", "x"], ["p", "=C2>1", 2], ["q", "late", "=1+1"]]), "t.xlsx")
+    with pytest.warns(UserWarning, match="no saved result, as in row 2 of 'error'"):
+        Instance.from_log(path, arm="a", objectives="error=")
+
+
+def test_a_column_that_nobody_asked_for_may_hold_anything():
+    table = {"a": ["p", "q"], "key": [[2**80], [1]], "big": [2**80, 1], "x": [3, 5]}
+    assert means_of(Instance.from_log(pd.DataFrame(table), arm="a", objectives="x")) == about(p=3, q=5)

@@ -4,6 +4,9 @@ import pytest
 from support import about, means_of
 
 from lexmab_gym import Instance
+from lexmab_gym.instances.logs.means import read_means
+from lexmab_gym.instances.logs.observations import read_observations
+from lexmab_gym.instances.logs.reading import Reading
 
 DAYS = {"p": [101, 97, 105], "q": [110, 112]}
 
@@ -104,3 +107,48 @@ def test_running_totals(order):
         with pytest.warns(UserWarning, match="If they are running totals"):
             read(table, objective)
     assert read(table | {"seen": [100] * 14}, "won/seen") == about(p=0.2, q=0.2)
+
+
+def test_four_days_of_running_totals():
+    table = {"a": ["p", "q"] * 4, "won": [3, 5, 8, 9, 11, 16, 15, 20], "seen": [90, 95, 201, 190, 288, 301, 400, 390]}
+    with pytest.warns(UserWarning, match="If they are running totals"):
+        read(table, "won/seen")
+
+
+def test_a_running_time_is_no_running_total():
+    table = {"a": list("ppqq"), "jobs": [1, 2, 1, 2], "running_time": [3, 5, 2, 8]}
+    assert read(table, "jobs/running_time") == about(p=3 / 8, q=0.3)
+
+
+@pytest.mark.parametrize("words", [["cls", "last", "mean"], ["good", "poor", "average"], ["cls", "mean", "max"]])
+def test_a_setting_called_mean_is_kept_however_its_scores_fall(words):
+    for scores in np.random.default_rng(0).normal(0.8, 0.01, (200, 6)).round(2):
+        table = {"a": list("pppqqq"), "setting": words * 2, "x": scores}
+        assert read_observations(table, Reading.of(arm="a", objectives="x")).rows.tolist() == [3, 3]
+
+
+@pytest.mark.parametrize(
+    ("parts", "x"),
+    [(["1", "2", "mean"], [81, 83, 82, 70, 74, 72]), (["qa", "code", "Average"], [81.2, 60.4, 70.8, 75.5, 50.1, 62.8])],
+)
+def test_a_mean_below_folds_or_telling_figures_is_left_out(parts, x):
+    with pytest.warns(UserWarning, match="left out"):
+        assert read({"a": list("pppqqq"), "part": parts * 2, "x": x}) == about(p=x[2], q=x[5])
+
+
+def test_a_failed_run_of_a_setting_called_sum_is_not_taken_for_a_total():
+    with (
+        pytest.raises(ValueError, match="Row 3, column 'x': the cell is empty"),
+        pytest.warns(UserWarning, match="kept"),
+    ):
+        read({"a": list("pppqqq"), "agg": ["cat", "gru", "sum"] * 2, "x": [3, 7, None, 2, 5, None]})
+
+
+def test_an_arm_may_be_another_arm_with_mean_pooling():
+    assert read({"a": ["bert_mean"] + ["bert"] * 3, "x": [9, 3, 4, 8]}) == about(bert=5, bert_mean=9)
+
+
+def test_an_ensemble_called_average_stays_in_a_table_of_means(saved):
+    path = saved("a,x\np,0.7\nq,0.8\nr,0.6\naverage,0.9\n")
+    with pytest.warns(UserWarning, match="it was kept"):
+        assert read_means(path, Reading.of(of_means=True)).arm_names[-1] == "average"

@@ -166,7 +166,7 @@ def _refuse(rows: Rows, reading: Reading, lacking: list[Bools], faulty: Bools, d
     advice = []
     if outcome.goal.value is not None and (outcome.columns[0][rows.kept & outcome.known] == 1).all():
         # Only the yeses were written down, so leaving out the rest would give every arm 100%.
-        opposite = shlex.quote(f"{'min:' * (not outcome.goal.minimized)}{column}={cell}")
+        opposite = shlex.quote(f"{'min:' * (not outcome.goal.minimized)}{column}={'' if is_empty else cell}")
         raise InputError(f"{field.where(row)}: {fault}. If that means no, write this objective as {opposite}.")
     if outcome.goal.value is not None:
         advice.append(

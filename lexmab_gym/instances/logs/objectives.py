@@ -18,7 +18,7 @@ from lexmab_gym.tables.stack import Field
 ARM = "{arm}"
 
 _MISSING = ABSENT - {"none"} | {"#n/a"}  # Beside other answers, "none" is one too.
-_NO_EVENT = ("-", "0", "false", "no", "ok", "nil", "no error")
+_NO_EVENT = re.compile(r"\W*|0|\\n|#?n[./]?a\.?|nat|false|no|ok|nil|undefined|no errors?|\(?(null|none|blank|empty)\)?")
 _SYNONYMS = (
     {"ok", "pass", "passed", "success", "succeeded", "successful", "solved", "done", "completed", "correct", "1"},
     {"fail", "failed", "failure", "error"},
@@ -101,12 +101,14 @@ def _warn_of_nothings(column: str, value: str, labels: list[str], holds: Floats)
     if not value and (taken := [repr(label) for label, held in zip(labels, holds, strict=True) if held and label]):
         checks.warn(f"In {column!r}, {listed(taken)} was read as an empty cell.")
     others = {
-        label for label, held in zip(labels, holds, strict=True) if not held and folded(label) in (*ABSENT, *_NO_EVENT)
+        repr(label) if label else "an empty cell"
+        for label, held in zip(labels, holds, strict=True)
+        if not held and (folded(label) in ABSENT or _NO_EVENT.fullmatch(folded(label)))
     }
     if others and holds.any():
         checks.warn(
-            f"In {column!r}, {listed(sorted(map(repr, others)))} does not count as {value or 'empty'}. "
-            "If it means the same, write them all one way."
+            f"In {column!r}, these do not count as {repr(value) if value else 'empty'}: {listed(sorted(others))}. "
+            "If they mean the same, write them all one way."
         )
 
 

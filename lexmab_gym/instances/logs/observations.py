@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import Floats, InputError, Ints
+from lexmab_gym.common.checks import Bools, Floats, InputError, Ints
 from lexmab_gym.common.text import counted, listed
 from lexmab_gym.common.threads import in_threads
 from lexmab_gym.instances.logs.arms import NO_ARM, Codes, arms_of, chosen
@@ -110,17 +110,35 @@ def rows_of(
         columns, units = zip(
             *([next(numbers) for _ in own] if goal.value is None else [(indicator(own[0], goal), "")]), strict=True
         )
-        is_complete = True
-        for field, values in zip(own, columns, strict=True):
+        is_complete, all_copies = True, [field.copies() for field in own]
+        if len(own) > 1 and all_copies[0] is not None and all_copies[1] is not None:
+            _share_out_counts(own, columns, [all_copies[0], all_copies[1]])
+        for values, copies in zip(columns, all_copies, strict=True):
             if not -checks.MAX_MAGNITUDE <= values.min() <= values.max() <= checks.MAX_MAGNITUDE:
                 values[np.isfinite(values) & (np.abs(values) > checks.MAX_MAGNITUDE)], is_complete = np.nan, False
-            if (copies := field.copies()) is not None:
+            if copies is not None:
                 values[copies], is_complete = np.nan, False
         if len(units) > 1 and all(units) and (scale := factor(*units)):  # 200 ms of 1 s is 0.2.
             columns, units = (columns[0] * scale, columns[1]), (units[1], units[1])
         unit = f"{units[0] or 1}/{units[1]}" if any(units[1:]) else units[0]
         outcomes.append(Outcome(name, goal, own, list(columns), unit, is_complete))
     return Rows(arm_names, arms, labels, outcomes, np.ones(len(arms), bool))
+
+
+def _share_out_counts(fields: list[Field], columns: Sequence[Floats], copies: list[Bools]) -> None:
+    """In a list over its own length, each entry is one trial. Any other list beside a single value has two readings."""
+    unmatched = (copies[0] != copies[1]) & np.isfinite(columns[0]) & np.isfinite(columns[1])
+    if not unmatched.any():
+        return
+    records = np.cumsum(~copies[1]) - 1
+    is_length = columns[1] == np.bincount(records, ~copies[0])[records]
+    for row in np.flatnonzero(unmatched & ~(copies[1] & is_length))[:1]:
+        single, many = fields if copies[0][row] else fields[::-1]
+        raise InputError(
+            f"{many.where(row)}: it is a list, and {single.name!r} a single value, which could be for each entry or "
+            "for all together. Give both as lists, or both as totals."
+        )
+    columns[1][np.isin(records, records[unmatched])], copies[1][unmatched] = 1, False
 
 
 def sift(stack: Stack, rows: Rows, reading: Reading) -> None:

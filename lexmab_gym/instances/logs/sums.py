@@ -16,7 +16,9 @@ from lexmab_gym.tables.table import REPORT_ROWS
 
 _NO_ACCIDENT = 3
 """Parts beyond two, and digits beyond one, that sums must have between them. 1 + 2 = 3 means nothing."""
-_RUNNING = re.compile(r"(?<![a-z])(cum|cumul[a-z]*|cumsum|running|to[ _]date|so[ _]far|[ymq]td)(?![a-z])")
+_RUNNING = re.compile(
+    r"(?<![a-z])(cum|cumul[a-z]*|cumsum|running[ _](total|sum|count)|to[ _]date|so[ _]far|[ymq]td)(?![a-z])"
+)
 
 
 def leave_out_sums(stack: Stack, rows: Rows, asked_for: list[int]) -> None:
@@ -77,7 +79,12 @@ def refuse_running_totals(rows: Rows) -> None:
             continue
         groups = [group[outcome.known[group]] for group in _groups(rows, rows.arms)]
         steps = [np.concatenate([np.diff(column[group]) for group in groups]) for column in outcome.columns]
-        if len(steps[0]) >= (2 if is_named else 8) and (_only_rise(steps) or _only_rise([-each for each in steps])):
+        if not len(steps[0]) or not (_only_rise(steps) or _only_rise([-each for each in steps])):
+            continue
+        # A few rows may be in order by chance, but seldom grow much too.
+        amounts = [outcome.columns[-1][group] for group in groups if len(group) > 1]
+        fewest_steps = 4 if all(own.max() >= 2 * own.min() for own in amounts) else 8
+        if len(steps[0]) >= (2 if is_named else fewest_steps):
             fix = "keep only each arm's last row, or give each row's own amounts"
             if is_named and is_ratio:
                 raise InputError(f"{names} are running totals, so earlier rows would count many times: {fix}.")

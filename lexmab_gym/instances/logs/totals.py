@@ -1,6 +1,7 @@
 """Leave out the rows that sum up others. A pooling called "mean" and a "total" knee replacement are data."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +15,7 @@ from lexmab_gym.common.text import listed
 from lexmab_gym.instances.logs.arms import NO_ARM
 from lexmab_gym.instances.logs.rows import Rows
 from lexmab_gym.tables.names import folded
+from lexmab_gym.tables.numbers import looks_like_number
 from lexmab_gym.tables.stack import Field, Stack
 
 _SURELY = (
@@ -25,6 +27,9 @@ SUMMARY = re.compile(
     rf"{_SURELY}|(?:overall|\(?all\)?|avg\.?|mean|geo(?:metric )?mean|median|min|max|count|summary|combined|"
     rf"{'|'.join(_SPREADS)}):?|.+ (?:(?:sub)?total|totale|totaal|ergebnis|итог)|totals?(?: for | of | \(|: ).+"
 )
+_NO_SETTING = re.compile(r"total|totaal|all|gesamt|ergebnis|итог|[计計]")
+"""Words that seldom name a category, as mean and sum may."""
+_CHANCE = 1e-3
 _AGGREGATE = re.compile(r"(.+)_(?:mean|median|stddev|cv)")
 """As Google Benchmark names the rows below a benchmark's repeats."""
 _STATISTICS: dict[str, list[Callable[[Floats], Any]]] = {
@@ -44,23 +49,36 @@ def leave_out_totals(stack: Stack, rows: Rows, *, of_means: bool, asked_for: lis
         return
     plain = np.ones(size, bool)
     plain[np.concatenate([suspect.rows for suspect in suspects])] = False
+    tables = np.searchsorted(ends, [suspect.rows[0] for suspect in suspects], side="right")
+    spans = [slice(ends[table] - stack.sizes[table], ends[table]) for table in tables]
+    chances = [_chance(rows, *pair, plain) for pair in zip(suspects[:200], spans, strict=False)]
+    together: dict[tuple[int, str], float] = {}  # A mean, a min and a max in one column bear each other out.
+    for suspect, chance in zip(suspects, chances, strict=False):
+        key = suspect.start, suspect.field.name
+        together[key] = together.get(key, 1) * min(chance, 1)
     gone, doubted = [], []
-    for number, suspect in enumerate(suspects):
-        table = int(np.searchsorted(ends, suspect.rows[0], side="right"))
-        span = slice(ends[table] - stack.sizes[table], ends[table])
-        arms, is_sure = rows.arms[suspect.rows], bool(re.fullmatch(_SURELY, folded(suspect.label)))
+    for suspect, span, chance in zip(suspects, spans, chances + [math.inf] * len(suspects), strict=False):
+        arms, label = rows.arms[suspect.rows], folded(suspect.label)
+        is_sure = bool(re.fullmatch(_SURELY, label))
         is_last = len(arms) == 1 and plain[span].any() and not plain[suspect.rows[0] : span.stop].any()
         is_alone = (suspect.is_arm or not rows.labels) and (of_means or not rows.labels or size > len(rows.names))
+        # A table of means may well end in an ensemble called average.
+        may_be_data = (suspect.is_aside or of_means) and not _NO_SETTING.search(label)
+        may_be_data = may_be_data and not (suspect.is_aside and _is_among_numbers(suspect.field))
+        if suspect.is_aside and chance <= 1:
+            chance = together[suspect.start, suspect.field.name]
         if (
             (arms[0] == NO_ARM and (is_sure or not suspect.is_aside))
-            or (suspect.is_arm and _AGGREGATE.fullmatch(suspect.label))
-            or (is_sure and is_last and is_alone)
-            or (number < 200 and _all_sum_up(rows, suspect, span, plain))
+            or (
+                suspect.is_arm and (match := _AGGREGATE.fullmatch(suspect.label)) and f"{match[1]}_stddev" in rows.names
+            )
+            or (is_sure and is_last and is_alone and not may_be_data)
+            or chance <= (1 if not suspect.is_aside else _CHANCE if may_be_data else 0.5)
         ):
             gone.append(suspect)
-        elif (suspect.is_arm and "total" in folded(suspect.label)) or (
-            (is_sure or folded(suspect.label) in _SPREADS or (is_last and not suspect.is_aside))
-            and not of_means
+        elif (suspect.is_arm and ("total" in label or (of_means and is_sure and is_last))) or (
+            (is_sure or label in _SPREADS or (is_last and not suspect.is_aside))
+            and not (of_means or (may_be_data and (chance > 1 or label != "sum")))
             and len(set(arms[:1000])) == len(arms) < plain[span].sum()
         ):
             doubted.append(suspect)
@@ -74,7 +92,7 @@ def leave_out_totals(stack: Stack, rows: Rows, *, of_means: bool, asked_for: lis
         rows.kept.reshape(-1, size)[:, suspect.rows] = False
     for found, verdict in (
         (gone, "sums up the others and was left out"),
-        (doubted, "looks like a total, but does not add up and was kept. If it is one, delete it"),
+        (doubted, "looks like a total, but its figures do not show that, and it was kept. If it is one, delete it"),
     ):
         if found:
             checks.warn(f"{listed(list(map(str, found)), '; ')}, {verdict}.")
@@ -146,21 +164,32 @@ def _summary_cells(field: Field) -> dict[str, Ints]:
     return {label: np.concatenate(parts) for label, parts in found.items()}
 
 
-def _all_sum_up(rows: Rows, suspect: _Suspect, span: slice, plain: Bools) -> bool:
-    """One at least must have enough parts to tell. Beside it, a subtotal of a single row is one too."""
+def _is_among_numbers(field: Field) -> bool:
+    """As the mean below folds 1 to 5 is."""
+    others = [label for label in field.encoded()[0][:100].to_pylist() if not SUMMARY.fullmatch(folded(label))]
+    return any(others) and all(map(looks_like_number, filter(None, others)))
+
+
+def _chance(rows: Rows, suspect: _Suspect, span: slice, plain: Bools) -> float:
+    """Roughly, that ordinary rows would sum up others as well as these do. Infinite if one does not.
+
+    One at least must have enough parts to tell. Beside it, a subtotal of a single row is one too.
+    """
     enough = 2 + (suspect.is_arm and not re.search("total|all|ergebnis", folded(suspect.label)))
-    fewest = enough if suspect.is_arm else 1
-    return all(_sums_up(rows, suspect, row, span, plain, fewest) for row in suspect.rows[:20]) and any(
-        _sums_up(rows, suspect, row, span, plain, enough) for row in suspect.rows[:20]
-    )
+    chance = 1.0
+    for row in suspect.rows[:20]:
+        if (own := _chance_of_row(rows, suspect, row, span, plain, enough if suspect.is_arm else 1)) > 1:
+            return math.inf
+        chance *= own
+    has_enough = any(_chance_of_row(rows, suspect, row, span, plain, enough) <= 1 for row in suspect.rows[:20])
+    return chance if has_enough else math.inf
 
 
-def _sums_up(rows: Rows, suspect: _Suspect, row: int, span: slice, plain: Bools, fewest_parts: int) -> bool:
-    """Whether every number in the row is that of its arm's rows, of all rows, or of those just above or below."""
+def _chance_of_row(rows: Rows, suspect: _Suspect, row: int, span: slice, plain: Bools, fewest_parts: int) -> float:
+    """Every number in the row must be that of its arm's rows, of all rows, or of those just above or below."""
     columns = [column for column in rows.numbers if np.isfinite(column[row])]
     if not columns:
-        is_sure = not suspect.is_aside or bool(re.fullmatch(_SURELY, folded(suspect.label)))
-        return is_sure and not all(outcome.known[row] for outcome in rows.outcomes)
+        return math.inf if all(outcome.known[row] for outcome in rows.outcomes) else 1
     label, everyone = folded(suspect.label), span.start + np.flatnonzero(plain[span])
     named = [arm for arm, name in enumerate(rows.names) if folded(name) in label != folded(name)][:10]
     stretches = np.split(everyone, np.flatnonzero(np.diff(everyone) > 1) + 1)
@@ -169,22 +198,28 @@ def _sums_up(rows: Rows, suspect: _Suspect, row: int, span: slice, plain: Bools,
         group[rows.arms[group] == arm] for arm in (named if suspect.is_arm else [rows.arms[row]]) for group in groups
     ]
 
-    def matches(value: float, parts: Floats) -> bool:
-        parts = parts[np.isfinite(parts)]
-        if len(parts) < max(fewest_parts, 1 + (label in _SPREADS)):
-            return False
-        figures = [statistic(parts) for statistic in _STATISTICS.get(label.rstrip(":"), [np.sum, np.mean])]
-        return any(is_rounding_of(value, figure, 0.5 if label in _SPREADS else 0.02) for figure in figures)
+    word = label.rstrip(":").rpartition("_")[2]
 
-    def could_be_chance(group: Ints) -> bool:
-        return suspect.is_aside and all(column[row] in (0, 1) and column[row] in column[group] for column in columns)
+    def chance(value: float, parts: Floats) -> float:
+        parts, share = parts[np.isfinite(parts)], 0.5 if word in _SPREADS else 0.02
+        if len(parts) < max(fewest_parts, 1 + (word in _SPREADS)) or not any(
+            is_rounding_of(value, statistic(parts), share) for statistic in _STATISTICS.get(word, [np.sum, np.mean])
+        ):
+            return math.inf
+        step = max(10.0 ** -max(map(_decimals, [value, *parts[:20]])), 2 * _slack(value, share))
+        return max(step / max(float(np.ptp(np.append(parts, value))), step), 1e-6)
 
-    return any(
-        all(matches(column[row], column[group]) for column in columns) for group in groups if not could_be_chance(group)
-    )
+    return min(math.prod(chance(column[row], column[group]) for column in columns) for group in groups)
+
+
+def _decimals(value: float) -> int:
+    return len(f"{value:.6f}".rstrip("0").partition(".")[2])
+
+
+def _slack(value: float, share: float) -> float:
+    return float(min(0.51 * 10.0 ** -_decimals(value), share * abs(value)))
 
 
 def is_rounding_of(value: float, figure: float, share: float = 0.02) -> bool:
     """To as many decimals as the value has, and off by no more than this share."""
-    decimals = len(f"{value:.6f}".rstrip("0").partition(".")[2])
-    return bool(abs(figure - value) <= min(0.51 * 10.0**-decimals, share * abs(value)))
+    return bool(abs(figure - value) <= _slack(value, share))

@@ -12,6 +12,7 @@ from lexmab_gym.instances.logs.arms import chosen
 from lexmab_gym.instances.logs.objectives import ARM, Objective, meaning
 from lexmab_gym.instances.logs.reading import Reading, arms_in
 from lexmab_gym.instances.logs.totals import SUMMARY
+from lexmab_gym.tables import units
 from lexmab_gym.tables.names import ABSENT, folded, places_of
 from lexmab_gym.tables.numbers import looks_like_number
 from lexmab_gym.tables.stack import Field, Stack
@@ -63,12 +64,25 @@ def arm_columns(stack: Stack, reading: Reading, goals: Sequence[Objective]) -> l
         checks.warn(f"These columns are empty, and were left out: {listed(empty)}.")
     if partial := [t for t in partial if _holding_outcomes({t: stack.field(t)}, goals[0]) or ARM not in patterns]:
         checks.warn(f"An arm needs a column for each of {listed(patterns)}. These were left out: {listed(partial)}.")
+    if others := [t for t in titles if folded(t) not in used and any(_is_in_other_unit(t, p) for p in patterns)]:
+        checks.warn(f"These columns have another unit, and were left out: {listed(others)}. Give all arms the same.")
     if not outcomes:
         raise InputError(
             f"No arm has a column of outcomes for each of {listed(patterns)}. The columns: {listed(titles)}."
         )
     _refuse_impostors(stack, {arm: fields[arm] for arm in outcomes}, goals[0])
     return outcomes
+
+
+def _is_in_other_unit(title: str, pattern: str) -> bool:
+    own, wanted = units.in_title(title), units.in_title(pattern)
+    if not (own.unit and wanted.unit and own.unit != wanted.unit):
+        return False
+    return (
+        units.factor(own.unit, wanted.unit) is not None
+        and ARM in wanted.stem
+        and bool(arms_in([own.stem], wanted.stem))
+    )
 
 
 def _is_shared(arm: str, goals: Sequence[Objective]) -> bool:
@@ -87,9 +101,8 @@ def _holding_outcomes(fields: dict[str, Field], goal: Objective) -> list[str]:
 
 
 def _is_amount(cell: str) -> bool:
-    return (
-        looks_like_number(cell) or meaning(cell) in ("0", "1", "inf") or bool(re.fullmatch(r"[\d.,]+ [^\d\s]+", cell))
-    )
+    is_marked = re.fullmatch(r"[<>≤≥~≈*]* ?-?[\d.,]+( [^\d\s]+|[*†‡+]*)", cell) and cell.count(".") < 2
+    return looks_like_number(cell) or meaning(cell) in ("0", "1", "inf") or bool(is_marked)
 
 
 def _warn_of_amounts_among_rates(arms: list[str], columns: list[Floats]) -> None:
@@ -129,7 +142,7 @@ def _refuse_impostors(stack: Stack, fields: dict[str, Field], goal: Objective) -
         others = ",".join(other for other in fields if other != arm)
         raise InputError(
             f"The column {field.name!r} looks like {kind}, not an arm. {fix} the arms with --arms (arms=), "
-            f"from: {others[:300]}."
+            f"from: {others[:300]}. If {arm!r} is an arm, name it there too."
         )
     if goal.columns == (ARM,) and not goal.minimized:
         _warn_of_amounts_among_rates(list(fields), columns)

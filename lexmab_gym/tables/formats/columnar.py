@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.formats.nested import MAX_DEPTH, flattened, records_by_key, spread
+from lexmab_gym.tables.formats.nested import MAX_DEPTH, flattened, records_by_key, records_by_name, spread
 from lexmab_gym.tables.table import (
     REPORT_ROWS,
     Cells,
@@ -47,14 +47,17 @@ def frame_table(frame: Any, wanted: Wanted) -> Table:
         if any(name is not None and name not in frame.columns for name in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
         return _table(list(map(str, frame.columns)), lambda place: frame.iloc[:, place], wanted)
-    if isinstance(frame, Mapping) and (records := records_by_key(frame)) is not None:
+    if isinstance(frame, Mapping) and (records := records_by_key(frame) or records_by_name(frame, wanted)):
         frame = records
     if isinstance(frame, list):
         frame = {key: [record.get(key) for record in frame] for key in {key: None for each in frame for key in each}}
     if isinstance(frame, Mapping):
         return _table(list(map(str, frame)), list(frame.values()).__getitem__, wanted)
     if hasattr(frame, "__arrow_c_stream__") and type(frame).__name__ != "Series":
-        table = pa.table(frame)
+        try:
+            table = pa.table(frame)
+        except pa.ArrowInvalid as error:
+            raise InputError(f"It has a column that Arrow cannot read ({error}). Drop it, or cast it.") from None
         return _table(table.column_names, table.column, wanted, table.schema.types)
     raise InputError(f"Expected a file's path or a data frame, got {type(frame).__name__}.")
 
@@ -78,7 +81,8 @@ def _table(header: list[str], column_at: Callable[[int], Any], wanted: Wanted, t
     refuse_oversize(rows=(size := max(rows, default=0)))
     columns, margins = {place: Column(titles[place], cells) for place, cells in found.items()}, []
     for place in margin_places(header, found) if size <= REPORT_ROWS else ():
-        with contextlib.suppress(InputError, pa.ArrowException):  # A column that nobody asked for may hold anything.
+        # A column that nobody asked for may hold anything.
+        with contextlib.suppress(ValueError, OverflowError, pa.ArrowException):
             if len(cells := _as_cells(column_at(place))) == size:
                 margins.append(Column(header[place], cells))
     return spread(Table(titles, columns, np.arange(1, size + 1, dtype=np.int32), margins=margins), wanted)

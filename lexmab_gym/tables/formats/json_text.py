@@ -12,7 +12,14 @@ import numpy as np
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.tables.formats.encoding import open_text
 from lexmab_gym.tables.formats.header import Header
-from lexmab_gym.tables.formats.nested import flattened, records_by_key, refuse_many_keys, spread, too_deep
+from lexmab_gym.tables.formats.nested import (
+    flattened,
+    records_by_key,
+    records_by_name,
+    refuse_many_keys,
+    spread,
+    too_deep,
+)
 from lexmab_gym.tables.formats.sheets import chosen_sheets, named_sheets, note_the_others
 from lexmab_gym.tables.table import MARGIN_COLUMNS, REPORT_ROWS, Column, ReadOptions, Table, Wanted, refuse_oversize
 
@@ -35,7 +42,7 @@ def read_tables(path: Path, encoding: str, size: int, options: ReadOptions, want
     if len(first) > 1:
         candidates = {"": _table(itertools.chain(first, values), wanted)}
     else:
-        found = dict(_lists_of_records(first[0], "", 0))
+        found = dict(_lists_of_records(records_by_name(first[0], wanted) or first[0], "", 0))
         candidates = {name: _table(found[name], wanted) for name in named_sheets(list(found), options)}
     fits = {name: wanted.fit(table.header, roughly=True) for name, table in candidates.items()}
     if len(fits) > 1 and fits.get("", 1) <= max(fit for name, fit in fits.items() if name):
@@ -69,7 +76,13 @@ def _lists_of_records(value: Any, name: str, depth: int) -> Iterator[tuple[str, 
         yield name, value
     elif type(value) is dict and depth < 4:
         if type(value.get("columns")) is list and type(value.get("data")) is list:  # pandas' orient="split".
-            yield name, [value["columns"], *value["data"]]
+            rows, index = [value["columns"], *value["data"]], value.get("index")
+            is_named = type(index) is list and len(index) + 1 == len(rows) and str in map(type, index)
+            if is_named and set(map(type, rows)) == {list}:
+                rows = [[title, *row] for title, row in zip(["index", *value["index"]], rows, strict=True)]
+            yield name, rows
+        elif type(value.get("schema")) is dict and type(value.get("data")) is list:  # Its orient="table".
+            yield name, value["data"]
         elif (records := records_by_key(value)) is not None:
             yield name, records
         else:

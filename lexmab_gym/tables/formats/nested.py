@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.tables.table import Lists, Table, Wanted, refuse_oversize
 
@@ -26,6 +27,24 @@ def records_by_key(value: Mapping[Any, Any]) -> list[Any] | None:
         rows = dict.fromkeys(itertools.chain.from_iterable(entries))
         return [{key: column.get(row) for key, column in value.items()} for row in rows]
     return entries if all(str(key).isdecimal() for key in value) else None
+
+
+def records_by_name(value: Any, wanted: Wanted) -> list[Any] | None:
+    """Those layouts again, where the rows have names. Only the wanted columns tell which of the two it is."""
+    entries = list(value.values()) if isinstance(value, Mapping) else []
+    if len(entries) < 2 or not all(
+        type(each) is dict and each and each.keys() == entries[0].keys() for each in entries
+    ):
+        return None
+    if {dict, list} & {type(cell) for entry in entries for cell in entry.values()} or records_by_key(value):
+        return None
+    if not wanted.needs_header:
+        raise InputError("Its outer keys could name the rows or the columns. Name the columns with --objective.")
+    turned = {inner: {outer: entry[inner] for outer, entry in value.items()} for inner in entries[0]}
+    layouts = [[{"index": name} | row for name, row in rows.items()] for rows in (value, turned)]
+    best = max(layouts, key=lambda records: wanted.fit(list(map(str, records[0]))))
+    as_one_row = [f"{outer}.{inner}" for outer in list(value)[:100] for inner in list(turned)[:100]]
+    return best if wanted.fit(list(map(str, best[0]))) > wanted.fit(as_one_row) else None
 
 
 def flattened(values: list[Any], name: str | None = None, depth: int = 0) -> Iterator[tuple[str, list[Any]]]:
@@ -70,6 +89,11 @@ def spread(table: Table, wanted: Wanted) -> Table:
         fits = (lengths[column] == rows) | (lengths[column] == 0)
         if kinds[column] is Lists.LABELS and lists and (fits.all() or len(rows) == 1):
             lists[column] = lengths[column]
+            if any(cell != column.cells[0] for cell in column.cells):
+                checks.warn(
+                    f"Each list in {column.name!r} is as long as its record's measurements, and was read as a label "
+                    "for each. If a whole list is one name, write it as text."
+                )
         elif column not in lists and kinds[column] is not Lists.LABELS:
             column.cells = [(cell or None) if type(cell) in (dict, list) else cell for cell in column.cells]
         for record in np.flatnonzero(~fits) if column in lists and kinds[column] is not Lists.SAMPLES else ():

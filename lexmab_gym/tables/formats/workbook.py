@@ -9,6 +9,7 @@ from xml.parsers.expat import ExpatError
 
 from python_calamine import CalamineError, CalamineWorkbook
 
+from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.tables.formats.header import HEADER_DEPTH, find_headers
 from lexmab_gym.tables.formats.records import Collector
@@ -30,7 +31,7 @@ _DAMAGE = (
 
 def read_tables(path: Path, options: ReadOptions, wanted: Wanted) -> list[Table]:
     try:
-        grids = _grids(path, options)
+        grids, uncomputed = _grids(path, options)
     except _DAMAGE as error:
         raise InputError(f"It is no readable workbook ({error}). Save it as xlsx; unpack it if it is a zip.") from None
     if not grids:
@@ -47,16 +48,23 @@ def read_tables(path: Path, options: ReadOptions, wanted: Wanted) -> list[Table]
         collector.add_records(iter(grids[name][header.start :]))
         tables.append(collector.table())
         tables[-1].sheet = name
+        for row, place in [cell for cell in uncomputed[name] if cell[1] in tables[-1].columns][:1]:
+            checks.warn(
+                f"Sheet {name!r} has formulas with no saved result, as in row {row + 1:,} of {header.titles[place]!r}, "
+                "and they were read as empty. Open it in a spreadsheet program and save it."
+            )
     return note_the_others(tables, list(grids), options)
 
 
-def _grids(path: Path, options: ReadOptions) -> dict[str, list[list[Any]]]:
-    """The sheets that were asked for, or all that are not empty."""
+def _grids(path: Path, options: ReadOptions) -> tuple[dict[str, list[list[Any]]], dict[str, list[tuple[int, int]]]]:
+    """The sheets that were asked for, or all that are not empty; and where their formulas lack a result."""
+    uncomputed = {}
     with zipfile.ZipFile(path) as archive, path.open("rb") as file:
         refuse_oversize(size=sum(part.file_size for part in archive.infolist()))
         book, parts, grids = CalamineWorkbook.from_filelike(file), sheet_parts(archive), {}
         for name in named_sheets(book.sheet_names, options):
             errors = error_cells(archive, parts[name]) if name in parts else {}
+            uncomputed[name] = [cell for cell, text in errors.items() if not text]
             sheet = book.get_sheet_by_name(name)
             grid: list[list[Any]] = sheet.to_python(skip_empty_area=False)
             for (row, column), text in errors.items():  # Calamine gives them as empty.
@@ -70,4 +78,4 @@ def _grids(path: Path, options: ReadOptions) -> dict[str, list[list[Any]]]:
                 grids[name] = grid
             elif options.sheets:
                 raise InputError(f"Sheet {name!r} is empty. Give one with a header and rows.")
-    return grids
+    return grids, uncomputed

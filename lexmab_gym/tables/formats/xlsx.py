@@ -11,6 +11,7 @@ from lexmab_gym.common.checks import InputError
 MAX_CELLS = 50_000_000
 _BLOCK = 2**22
 _FAR_CELL = re.compile(rb'<(?:c|[\w.-]+:c)(?=[\s/>])(?! r="[A-Z]\d{1,6}")')
+_BARE_FORMULA = re.compile(rb"f>(?!<v>[^<])(?<=[/:]f>)")
 _REFERENCE = re.compile(r"([A-Za-z]{1,7})(\d{1,10})")
 
 
@@ -30,12 +31,16 @@ def sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def error_cells(archive: zipfile.ZipFile, part: str) -> dict[tuple[int, int], str]:
-    """By row and column. Refuses a sheet whose cells lie too far apart, as it is read as one rectangle."""
+    """By row and column, with "" for a formula that has no saved result.
+
+    Refuses a sheet whose cells lie too far apart, as it is read as one rectangle.
+    """
     with archive.open(part) as file:
         rest = b""
         while block := file.read(_BLOCK):
             whole, bracket, tail = (rest + block).rpartition(b"<")
-            if b'"e"' in whole or b"'e'" in whole or _FAR_CELL.search(whole) or len(tail) > _BLOCK:
+            has_errors = b'"e"' in whole or b"'e'" in whole or _BARE_FORMULA.search(whole)
+            if has_errors or _FAR_CELL.search(whole) or len(tail) > _BLOCK:
                 break
             rest = bracket + tail
         else:
@@ -70,6 +75,8 @@ class _Walk:
         elif tag == "row":
             number = attributes.get("r", "")
             self._row, self._column = int(number[:10]) if number.isdecimal() else self._row + 1, 0
+        elif tag == "f" and self._cell.get("t", "n") == "n":
+            self.errors[self._row - 1, self._column - 1] = ""
         elif tag == "is" or (tag == "v" and self._cell.get("t", "n") != "n"):
             self._holds()
         self._in_value = tag == "v"
@@ -77,12 +84,15 @@ class _Walk:
     def text(self, content: str) -> None:
         if self._in_value:
             self._holds()
+            place = self._row - 1, self._column - 1
+            earlier = self.errors.pop(place, "")
             if self._cell.get("t") == "e":
-                place = self._row - 1, self._column - 1
-                self.errors[place] = self.errors.get(place, "") + content
+                self.errors[place] = earlier + content
 
     def close(self, tag: str) -> None:
         self._in_value = False
+        if tag.rpartition(":")[2] == "sheetData":  # Formulas further on belong to no cell.
+            self._cell = {"t": ""}
 
     def _holds(self) -> None:
         self._height, self._width = max(self._height, self._row), max(self._width, self._column)
