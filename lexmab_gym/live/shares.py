@@ -36,6 +36,7 @@ def _weigher() -> Callable[..., None]:
         tolerance: Floats,
         hearing: Hearing,
         aim: Aim,
+        many_values: float,
         weights: Floats,
     ) -> None:
         """The leader has 1. An arm that could settle a threat has less, the stronger the evidence already is."""
@@ -68,8 +69,8 @@ def _weigher() -> Callable[..., None]:
             for i in range(len(tolerance)):
                 most = max(most, sample.counts[i, arm])
                 is_lacking = is_lacking or sample.counts[i, arm] < 1 <= sample.counts[i, leader]
-            if is_lacking and most > PATIENCE:
-                weights[arm] = min(weights[arm], (PATIENCE / most) ** 3)
+            if is_lacking and most > many_values:
+                weights[arm] = min(weights[arm], (many_values / most) ** 3)
         weights[leader] = 1.0
 
     return weigh_arms
@@ -78,10 +79,12 @@ def _weigher() -> Callable[..., None]:
 class Scales:
     """Weighs any arms against each other. It compiles when it is built."""
 
-    def __init__(self, tolerance: Floats, thresholds: list[float | None]) -> None:
+    def __init__(self, tolerance: Floats, thresholds: list[float | None], many_values: float) -> None:
+        self._many_values = many_values
         self._tolerance, self._thresholds, width = tolerance, thresholds, len(tolerance)
         self._room = self._room_for(1)
-        example = np.zeros((1, width, 5)), np.zeros(1, np.int64), np.zeros((width, 2)), *self._room, Aim(), np.zeros(1)
+        outcomes = np.zeros((1, width, 5)), np.zeros(1, np.int64), np.zeros((width, 2))
+        example = *outcomes, *self._room, Aim(), many_values, np.zeros(1)
         self._weigh_arms = machine_code(_weigher, (), *example)
         self._weigh_arms(*example)
 
@@ -94,5 +97,5 @@ class Scales:
         if len(self._room[2].sure) != len(arms):
             self._room = self._room_for(len(arms))
         weights = np.zeros(len(arms))
-        self._weigh_arms(posted, arms, ranges, *self._room, aim, weights)
+        self._weigh_arms(posted, arms, ranges, *self._room, aim, self._many_values, weights)
         return weights

@@ -48,7 +48,7 @@ class Clock:
     last_answer: int = 0
     """As a count of choices, like those below."""
     longest_quiet: int = 0
-    """Between two answers from any arms."""
+    """Between two answers from any arms. It wears off while answers flow, so that one outage is no habit."""
     last_tick: int = 0
     next_tick: int = 1
 
@@ -67,7 +67,9 @@ class Traffic:
         self.clock, self.is_event = Clock(), [True] * len(goals)
         self.signs = [-1.0 if goal.minimized else 1.0 for goal in goals]
         self.places = {lane.name: place for place, lane in enumerate(lanes)}
-        self._scales = Scales(np.array([goal.tolerance for goal in goals]), [goal.reward_threshold for goal in goals])
+        self._many_values = min(float(PATIENCE), max((half_life or math.inf) / 16, 10))  # As counts fade too.
+        tolerance, thresholds = np.array([goal.tolerance for goal in goals]), [goal.reward_threshold for goal in goals]
+        self._scales = Scales(tolerance, thresholds, self._many_values)
         self._splits: dict[tuple[int, ...] | None, Split] = {}
 
     def active(self) -> list[int]:
@@ -100,8 +102,10 @@ class Traffic:
             lane.probation, has_changed = [], True
         if has_changed or lane.fade < 1:
             self._splits.clear()
-        if clock.choices - clock.last_answer > clock.longest_quiet:
-            clock.longest_quiet = clock.choices - clock.last_answer
+        if (quiet := clock.choices - clock.last_answer) >= PATIENCE:
+            clock.longest_quiet = max(clock.longest_quiet, quiet)
+        elif clock.longest_quiet:
+            clock.longest_quiet = max(clock.longest_quiet - 4 * quiet, 0)
         lane.answers += 1
         clock.answers += 1
         lane.waiting, lane.last_answer, lane.fade, clock.last_answer = 0, clock.answers, 1.0, clock.choices
@@ -118,7 +122,7 @@ class Traffic:
 
     def _lacking_objective(self, arm: int) -> str | None:
         counts, (arms, shares, _) = self.ledger.posted[..., COUNT], self.split(None)
-        lacking = np.flatnonzero((counts[arm] == 0) & (counts.max(axis=0) >= PATIENCE))
+        lacking = np.flatnonzero((counts[arm] == 0) & (counts.max(axis=0) >= self._many_values))
         if not len(lacking) or arm not in arms or shares[arms.index(arm)] < 0.02:
             return None
         return (

@@ -129,6 +129,15 @@ def test_a_leader_that_falls_silent_fades_and_returns():
     assert share(serve(router, 5000), "quick") > 0.8
 
 
+def test_an_outage_of_feedback_long_ago_does_not_excuse_a_silent_arm():
+    router = new()
+    for requests, world in ((5000, WORLD), (20_000, {}), (10_000, WORLD)):
+        serve(router, requests, world)
+    with pytest.warns(UserWarning, match="'quick'"):
+        chosen = serve(router, 20_000, {arm: WORLD[arm] for arm in ("slow", "flaky")})
+    assert share(chosen, "quick") < 0.1
+
+
 @pytest.mark.filterwarnings("ignore:The arm 'quick'")
 def test_a_slow_arm_does_not_starve():
     assert share(serve(new(), 20_000, delay=lambda arm: 3000 * (arm == "quick"))[10_000:], "quick") > 0.8
@@ -162,6 +171,16 @@ def test_an_arm_that_leaves_out_an_objective_fades(reported):
             chosen += arm == "c"
     assert (len(caught), chosen < 1000) == (1, True)
     assert router.verdict().sentence.endswith("it needs at least 20.")
+
+
+def test_it_fades_under_a_short_half_life_too():
+    router, rng = Router(["a", "b"], ["ok", "min:ms"], tolerance=0.05, half_life=200, seed=0), np.random.default_rng(0)
+    chosen = []
+    with pytest.warns(UserWarning, match="'b' has had 400 outcomes and no 'ms'"):  # noqa: PT031
+        for _ in range(10_000):
+            chosen.append(arm := router.choose().arm)
+            router.record(arm, {"ok": True, "ms": rng.exponential(100) if arm == "a" else None})
+    assert share(chosen, "b") < 0.15
 
 
 def test_what_could_mislead_is_pointed_out():
