@@ -337,3 +337,40 @@ def test_a_users_agent_aims_for_the_thresholds_that_it_is_judged_by():
     Mine = compiled_agent(compile=False)(lambda counts, means, t, rng, thresholds: 0)
     results = compare("setting-1", {"mine": Mine}, thresholds=[0.3, 0.8], horizon=9, runs=1, jobs=1)
     assert results.result("mine").priors == {"thresholds": [0.3, 0.8]}
+
+
+def test_a_first_state_keeps_the_settings_that_it_was_built_with():
+    config, agents = {}, []
+    Mine = compiled_agent(state=lambda *_: np.full(1, config["arm"]))(lambda counts, means, t, rng, state: state[0])
+    for config["arm"] in range(3):
+        agents.append(Mine(3, 2))
+    assert list(map(favourite, agents)) == [0, 1, 2]
+
+
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    """A folder with no __init__.py."""
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab" / "knobs.py").write_text("ARM = 1\n")
+    (tmp_path / "lab" / "rules.py").write_text(
+        "import numpy as np\nscratch, shift = np.zeros(1, int), 0\n"
+        "def fill():\n    global shift\n    from .knobs import ARM\n    scratch[0] = shift = ARM\n"
+        "def rule(counts, means, t, rng):\n    fill()\n    return scratch[0] + shift\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    for name in ("lab.knobs", "lab.rules"):
+        importlib.import_module(name)
+    yield sys.modules["lab"]
+    for name in ("lab", "lab.knobs", "lab.rules"):
+        del sys.modules[name]
+
+
+def test_uncompiled_helpers_share_their_modules_variables(package):
+    agent = compiled_agent(compile=False)(package.rules.rule)(3, 2)
+    assert favourite(agent) == favourite(cloudpickle.loads(cloudpickle.dumps(agent))) == 2
+
+
+def test_an_edit_in_a_namespace_package_is_seen(package):
+    Mine = compiled_agent(lambda counts, means, t, rng: package.knobs.ARM)
+    for package.knobs.ARM in (1, 2):
+        assert favourite(Mine(3, 2)) == package.knobs.ARM

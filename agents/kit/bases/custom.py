@@ -36,13 +36,19 @@ class CustomAgent(BanditAgent):
         except TypeError as error:
             raise checks.KeywordError(f"Cannot call {type(self).__name__}{signature}: {error}.") from None
         call.apply_defaults()
-        self._function = UserFunction(type(self).function, type(self).new_own_state)
         super().__init__(**call.arguments)
+        self._function = UserFunction(type(self).function, type(self).new_own_state)
         _ = self._rule  # So that what cannot be compiled is refused now.
 
     @functools.cached_property
     def _rule(self) -> Rule:  # type: ignore[override]
         return self._function.rule(self._state, compiles=self.compiles)
+
+    @functools.cached_property
+    def _first_state(self) -> Any:
+        """Made once, so that it has the same types at every reset, and no later setting reaches it."""
+        new_state = type(self).new_own_state
+        return new_state and _own_arrays(new_state(self.n_arms, self.n_objectives))
 
     def _observer(self, state: Any) -> Callable[..., Any]:
         """It has no use for the state, whose types differ from one user's agent to the next."""
@@ -58,14 +64,10 @@ class CustomAgent(BanditAgent):
         generator = np.random.Generator(np.random.SFC64(self._rng.tolist()))
         self._rng = generator.integers(2**63, size=4, dtype=np.uint64)  # For a reset with no seed.
         given = {name: _read_only(value) for name, value in self._parameters.items()}
-        if (new_own_state := self._function.new_state) is not None:
-            given["state"] = _own_arrays(new_own_state(self.n_arms, self.n_objectives))
+        if self._first_state is not None:
+            given["state"] = _own_arrays(self._first_state)
         counts, means = np.zeros(self.n_arms, np.int64), np.zeros((self.n_arms, self.n_objectives))
-        state = State(counts, means, generator, tuple(given[name] for name in self._takes))
-        # Compiled code trusts its arguments' types, which it is told only once.
-        if _layout(state.arguments) != vars(self).setdefault("_layout", _layout(state.arguments)):
-            raise InputError("state= must give arrays of the same types and dimensions every time.")
-        return state
+        return State(counts, means, generator, tuple(given[name] for name in self._takes))
 
     def _best(self, estimates: Floats, counts: Ints) -> int:
         return int(counts.argmax())
@@ -104,7 +106,7 @@ def compiled_agent(
     Args:
         function: The rule. It may call plain functions of your own, which are compiled with it.
         state: For a rule with a memory: gives an array or a tuple of arrays, from the numbers of arms and objectives.
-            The function gets that as its argument `state`, and changes it in place.
+            It is called once. In each run the function gets a copy as its argument `state`, and changes it in place.
         compile: False runs the function as plain Python, where debuggers and every library work.
     """
     if function is None:
@@ -177,9 +179,3 @@ def _own_arrays(state: Any) -> Any:
             f"state= must give an array of numbers or a tuple of them, got {state!r}. For one number, use np.zeros(1)."
         )
     return np.array(state, order="C")
-
-
-def _layout(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return getattr(value, "_fields", ()), tuple(map(_layout, value))
-    return (value.dtype.str, value.ndim) if isinstance(value, np.ndarray) else None

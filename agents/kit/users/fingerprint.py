@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import dis
 import enum
+import functools
 import hashlib
 import inspect
 import types
@@ -14,6 +15,7 @@ import numpy as np
 
 from lexmab_gym.agents.kit.users.snapshot import codes, is_own, names_in, reads, unwrapped
 
+_CACHED = type(functools.cache(len))
 _CHANGING_METHODS = ("append", "extend", "insert", "add", "update", "setdefault", "pop", "remove", "clear")
 
 
@@ -27,6 +29,8 @@ class Fingerprint:
         self._seen: set[int] = set()
         self._settings: list[tuple[str, Any]] = []
         self._written: set[str] = set()
+        self._words: set[str] = set()
+        """The names and texts in the code. An option that is not among them is not read."""
         self._add(values)
         for name, settings in self._settings:
             if name not in self._written:  # Else it is a log or a cache, which changes as the agent runs.
@@ -35,7 +39,7 @@ class Fingerprint:
 
     def _add(self, value: Any, attributes: Iterable[str] = ()) -> None:
         """`attributes` are those that may be read from a module."""
-        value = unwrapped(value.fget if isinstance(value, property) else getattr(value, "__func__", value))
+        value = _function_in(value)
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             self._parts.append(f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}")
         elif isinstance(value, enum.Enum):
@@ -50,6 +54,7 @@ class Fingerprint:
             self._parts.append(repr(value))
         elif isinstance(value, types.CodeType):
             self._parts.append(f"{value.co_code.hex()} {value.co_names} {value.co_varnames}")
+            self._words |= {*value.co_names, *(each for each in value.co_consts if isinstance(each, str))}
             self._add(value.co_consts)
         elif inspect.ismodule(value) and is_own(value):
             if self._is_new(value, *attributes):
@@ -58,6 +63,8 @@ class Fingerprint:
             if self._is_new(own):
                 self._add_class(own) if inspect.isclass(own) else self._add_function(own)
         elif (contents := _contents(value)) is not None:
+            if isinstance(value, argparse.Namespace) and not self._words & {"vars", "__dict__", "getattr"}:
+                contents = tuple(pair for pair in contents if pair[0] in self._words)
             if self._is_new(value):
                 self._add(contents)
         else:
@@ -78,7 +85,11 @@ class Fingerprint:
 
     def _add_class(self, cls: type) -> None:
         self._add(cls.__bases__)
-        own = sorted(name for name in vars(cls) if name == "__init__" or not name.startswith(("__", "_abc_")))
+        own = sorted(
+            name
+            for name, value in vars(cls).items()
+            if not name.startswith(("__", "_abc_")) or (inspect.isfunction(value) and "annotate" not in name)
+        )
         self._add_named({name: vars(cls)[name] for name in own}, ())
 
     def _add_named(self, values: dict[str, Any], attributes: Iterable[str]) -> None:
@@ -89,6 +100,13 @@ class Fingerprint:
                 self._settings.append((name, value))
 
 
+def _function_in(value: Any) -> Any:
+    if isinstance(value, property | functools.cached_property):
+        value = value.fget if isinstance(value, property) else value.func
+    value = getattr(value, "__func__", value)
+    return value.__wrapped__ if type(value) is _CACHED else unwrapped(value)
+
+
 def _undecorated(value: Any) -> Any:
     plain = inspect.unwrap(value) if inspect.isfunction(value) else value
     return plain if inspect.isfunction(plain) else value
@@ -96,8 +114,12 @@ def _undecorated(value: Any) -> Any:
 
 def _contents(value: Any) -> tuple[Any, ...] | None:
     """Of the things in which people keep settings."""
-    if isinstance(value, types.SimpleNamespace | argparse.Namespace) or dataclasses.is_dataclass(type(value)):
-        value = getattr(value, "__dict__", None)
+    if isinstance(value, types.SimpleNamespace | argparse.Namespace):
+        value = vars(value)
+    elif dataclasses.is_dataclass(type(value)):
+        value = {field.name: getattr(value, field.name, None) for field in dataclasses.fields(value)} | {
+            "": type(value)
+        }
     return tuple(value.items()) if isinstance(value, dict) else tuple(value) if isinstance(value, list | set) else None
 
 

@@ -26,7 +26,8 @@ def codes(code: types.CodeType) -> Iterator[types.CodeType]:
 def is_own(value: Any) -> bool:
     """Whether a function, class or module is the user's, and no library's."""
     module = value if inspect.ismodule(value) else sys.modules.get(getattr(value, "__module__", None) or "")
-    name, path = getattr(module, "__name__", "__main__"), getattr(module, "__file__", None)
+    name, found = getattr(module, "__name__", "__main__"), getattr(module, "__dict__", {})
+    path = found.get("__file__") or next(iter(found.get("__path__", ())), None)  # A folder with no __init__.py.
     return name == "__main__" or bool(path and not path.startswith(_LIBRARIES) and not name.startswith("lexmab_gym"))
 
 
@@ -39,9 +40,13 @@ def names_in(function: Any) -> list[str]:
     return sorted({name for code in codes(function.__code__) for name in code.co_names})
 
 
-def attributes_in(function: Any) -> set[str]:
+def _loaded(function: Any, *how: str) -> set[str]:
     steps = (step for code in codes(function.__code__) for step in dis.get_instructions(code))
-    return {step.argval for step in steps if step.opname in ("LOAD_ATTR", "LOAD_METHOD")}
+    return {step.argval for step in steps if step.opname in how}
+
+
+def attributes_in(function: Any) -> set[str]:
+    return _loaded(function, "LOAD_ATTR", "LOAD_METHOD")
 
 
 def reads(function: Any) -> tuple[dict[str, Any], list[Any]]:
@@ -52,47 +57,61 @@ def reads(function: Any) -> tuple[dict[str, Any], list[Any]]:
             cells.append(cell.cell_contents)
         except ValueError:  # Not yet assigned.
             cells.append(None)
-    return {name: function.__globals__[name] for name in names_in(function) if name in function.__globals__}, cells
+    names = sorted(_loaded(function, "LOAD_GLOBAL", "LOAD_NAME") & function.__globals__.keys())
+    return {name: function.__globals__[name] for name in names}, cells
 
 
-def frozen(function: Any, wrap: Callable[[Any], Any] = lambda each: each, made: dict[Any, Any] | None = None) -> Any:
-    """`wrap` is applied to the copy, and to the user's functions that it calls."""
-    made = {} if made is None else made
-    if function in made:
-        return made[function]
-    modules: dict[types.ModuleType, types.ModuleType] = {}
+class _Copier:
+    """What the originals share, such as a module's variables, their copies share too."""
 
-    def copy(value: Any) -> Any:
+    def __init__(self, wrap: Callable[[Any], Any]) -> None:
+        self.functions: dict[Any, Any] = {}
+        self._wrap = wrap
+        self._twins: dict[int, Any] = {}
+
+    def function(self, function: Any) -> Any:
+        if function not in self.functions:
+            (names, values), cells = reads(function), function.__closure__ or ()
+            first = {"__name__": "__main__", "__package__": function.__globals__.get("__package__")}
+            scope = self._twins.setdefault(id(function.__globals__), first)
+            shared = tuple(self._twins.setdefault(id(cell), types.CellType()) for cell in cells)
+            twin = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__, shared)
+            twin.__kwdefaults__, self.functions[function] = function.__kwdefaults__, self._wrap(twin)
+            scope.update({name: self._value(value, function) for name, value in names.items()})
+            for cell, value in zip(shared, values, strict=True):
+                cell.cell_contents = self._value(value, function)
+        return self.functions[function]
+
+    def _value(self, value: Any, reader: Any, outer: tuple[Any, ...] = ()) -> Any:
         if inspect.isfunction(plain := unwrapped(value)) and (plain is not value or is_own(plain)):
-            return frozen(plain, wrap, made)
+            return self.function(plain)
         if inspect.ismodule(value) and is_own(value):
-            return modules.get(value) or copy_module(value)
+            return self._module(value, reader, outer)
         if type(value) is tuple:
-            return tuple(map(copy, value))
-        return value.copy() if isinstance(value, np.ndarray) else value
+            return tuple(self._value(each, reader, outer) for each in value)
+        if isinstance(value, np.ndarray) and id(value) not in self._twins:
+            self._twins[id(value)] = value.copy()
+        return self._twins[id(value)] if isinstance(value, np.ndarray) else value
 
-    def copy_module(module: types.ModuleType) -> types.ModuleType:
+    def _module(self, module: types.ModuleType, reader: Any, outer: tuple[Any, ...]) -> Any:
         """Under a name of its own, so that a worker gets these values, and not those of a fresh import."""
-        twin = modules[module] = types.ModuleType(f"{module.__name__} as it was")
-        vars(twin).update({name: copy(vars(module)[name]) for name in names_in(function) if name in vars(module)})
-        vars(twin).update(__file__=getattr(module, "__file__", "__main__"), __getattr__=partial(getattr, module))
+        twin = self._twins.setdefault(id(module), types.ModuleType(f"{module.__name__} as it was"))
+        if module not in outer:
+            vars(twin).update(__file__=vars(module).get("__file__") or "__main__", __getattr__=partial(getattr, module))
+            for name in (name for name in names_in(reader) if name in vars(module)):
+                setattr(twin, name, self._value(vars(module)[name], reader, (*outer, module)))
         return twin
 
-    (names, values), scope = reads(function), {"__name__": "__main__"}
-    cells = tuple(types.CellType() for _ in values)
-    twin = types.FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
-    twin.__kwdefaults__, made[function] = function.__kwdefaults__, wrap(twin)
-    scope.update({name: copy(value) for name, value in names.items()})
-    for cell, value in zip(cells, values, strict=True):
-        cell.cell_contents = copy(value)
-    return made[function]
+
+def frozen(function: Any, wrap: Callable[[Any], Any] = lambda each: each) -> Any:
+    """`wrap` is applied to the copy, and to the user's functions that it calls."""
+    return _Copier(wrap).function(function)
 
 
 def reached_from(function: Any) -> list[Any]:
     """It, and the user's functions that it calls."""
-    made: dict[Any, Any] = {}
-    frozen(function, made=made)
-    return list(made)
+    (copier := _Copier(lambda each: each)).function(function)
+    return list(copier.functions)
 
 
 def draws_globally(function: Any) -> bool:

@@ -38,8 +38,7 @@ class UserFunction:
 
     def __init__(self, function: Callable[..., Any], new_state: Callable[..., Any] | None) -> None:
         self._function = frozen(function)
-        self.new_state = frozen(new_state) if inspect.isfunction(new_state) else new_state
-        self.fingerprint = Fingerprint(self._function, self.new_state).digest
+        self.fingerprint = Fingerprint(self._function, new_state).digest
         # Code is reused only for the very same objects, where a digest cannot see inside them.
         own = Fingerprint(self._function)
         self._version = (own.digest, *map(id, own.opaque))
