@@ -200,6 +200,7 @@ def test_a_saved_transform_takes_new_cases_in_any_form(tmp_path, saved):
         (pd.date_range("2023-12-29", periods=6), "x", ("x",)),
         ([f"2024-01-0{day}T09:00+02:00" for day in range(1, 7)], "x", ("x",)),
         (["3090", "4090", "A100"] * 2, "x", ("x=3090", "x=4090", "x=a100")),
+        (["101", "101.0", "7.0", "7", "9", "9"], "category:x", ("x=101", "x=7", "x=9")),
         (["3.1", "3.10", "3.9"] * 2, "category:x", ("x=3.1", "x=3.10", "x=3.9")),
     ],
 )

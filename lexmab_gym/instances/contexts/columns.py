@@ -66,11 +66,16 @@ def as_dates(field: Field) -> Feature:
     )
 
 
+def category_of(label: str) -> str:
+    """pandas writes 101 as 101.0 wherever its column has a gap."""
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", folded(label))
+
+
 def as_categories(field: Field) -> Feature:
     labels, codes = field.labels()
-    kinds = sorted(set(map(folded, labels)) - GAPS)
+    kinds = sorted(set(map(category_of, labels)) - GAPS)
     places = {kind: place for place, kind in enumerate(kinds)}
-    return Feature(field.name, np.array([places.get(folded(label), np.nan) for label in labels])[codes], kinds)
+    return Feature(field.name, np.array([places.get(category_of(label), np.nan) for label in labels])[codes], kinds)
 
 
 def as_numbers(stack: Stack, fields: Sequence[Field]) -> list[Feature]:

@@ -21,10 +21,11 @@ from lexmab_gym.instances.contexts.columns import (
     as_categories,
     as_dates,
     as_numbers,
+    category_of,
     unreadable,
 )
 from lexmab_gym.tables import source, units
-from lexmab_gym.tables.names import folded, places_of
+from lexmab_gym.tables.names import places_of
 from lexmab_gym.tables.stack import Field
 from lexmab_gym.tables.table import ReadOptions
 
@@ -134,7 +135,7 @@ class FeatureTransform:
             ):
                 found.append(Feature(step.name, np.array([value], float), None))
             elif isinstance(step, _Categories) and (value is None or type(value) is str):
-                found.append(Feature(step.name, np.zeros(1), [*{folded(value or "")} - GAPS]))
+                found.append(Feature(step.name, np.zeros(1), [*{category_of(value or "")} - GAPS]))
             else:
                 return None
         return found
