@@ -17,6 +17,7 @@ from lexmab_gym.results.ruling import Goal
 PROBATION = 100
 """A newcomer has at most half the traffic until it has so many values of one objective."""
 _PATIENCE_AT_FIRST = 50
+_FLOWING = 16
 _SETS_REMEMBERED = 64
 
 
@@ -102,10 +103,10 @@ class Traffic:
             lane.probation, has_changed = [], True
         if has_changed or lane.fade < 1:
             self._splits.clear()
-        if (quiet := clock.choices - clock.last_answer) >= PATIENCE:
-            clock.longest_quiet = max(clock.longest_quiet, quiet)
-        elif clock.longest_quiet:
-            clock.longest_quiet = max(clock.longest_quiet - 4 * quiet, 0)
+        if (quiet := clock.choices - clock.last_answer) > clock.longest_quiet:
+            clock.longest_quiet = quiet
+        elif quiet < _FLOWING:
+            clock.longest_quiet -= quiet
         lane.answers += 1
         clock.answers += 1
         lane.waiting, lane.last_answer, lane.fade, clock.last_answer = 0, clock.answers, 1.0, clock.choices

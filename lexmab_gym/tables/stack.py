@@ -22,6 +22,7 @@ from lexmab_gym.tables.table import Cells, Column, Table, refuse_oversize
 
 FILE, SHEET = "@file", "@sheet"
 _SLICE = 2**17
+_PURE = re.compile(r"(?<![a-z])(ratio|share|fraction|pct|percent|count|n)(?![a-z])")
 _MEASURE = re.compile(r"^.$|value|amount|result|time|latency|duration|elapsed|size|memory|throughput")
 
 
@@ -167,10 +168,14 @@ def _take_units_from_titles(field: Field) -> None:
     titles = list({folded(column.name): title for column, title in found.items()}.values())
     seen, is_bracketed = list(dict.fromkeys(title.unit for title in titles)), any(t.is_bracketed for t in titles)
     given, factors = list(filter(None, seen)), {units.factor(unit, seen[0]) for unit in seen}
-    # net_s beside net_m is more likely a small net than one timed in seconds, and ttl_min beside ttl_sec a setting.
-    if factors == {1} or not (is_bracketed or (len(given) > 1 and max(map(len, given)) > 1)):
+    # net_s beside net_m is more likely a small net than one timed in seconds, and ttl_30_s beside ttl_5_min a setting.
+    is_telling = [units.is_unit(unit) and len(unit) > 1 for unit in given]
+    if factors == {1} or not (
+        (is_bracketed or any(is_telling)) if len(given) > 1 else is_bracketed and any(is_telling)
+    ):
         return
-    is_setting = not is_bracketed and len({title.stem for title in titles}) < len(titles)
+    stems = {title.stem for title in titles}
+    is_setting = not is_bracketed and (len(stems) < len(titles) or any(re.search(r"[ _=][\d.]+$", s) for s in stems))
     if None in factors or max(map(len, given)) == 1 or is_setting:
         checks.warn(
             f"The titles {listed(list(dict.fromkeys(column.name for column in found)))} seem to differ in unit, and "
@@ -189,18 +194,22 @@ def _with_units(table: Table, column: Column, amounts: units.Amounts) -> units.A
     for place, other in table.columns.items():
         if amounts.units or other is column or not (match := units.TITLE.fullmatch(folded(other.name))):
             continue
-        # time_unit is for time and real_time, but not for time_ratio.
-        ending = re.compile(rf"(.*[ _.-])?{re.escape(match[1])}")
-        named = [folded(title) for title in table.header if match[1] and ending.fullmatch(folded(title))]
-        is_named = folded(column.name) in named
-        is_next = not named and place > 0 and folded(table.header[place - 1]) == folded(column.name)
-        if not is_named and (named or np.isin(amounts.values[~np.isnan(amounts.values)], (0, 1)).all()):
+        title, subject = folded(column.name), match[1]
+        is_taken = bool(subject and places_of(table.header, subject))
+        # time_unit is for time and real_time, and for time_p50 where no column is just time.
+        words = re.split(r"[ _.-]", title)
+        is_named = bool(subject) and (title == subject or words[-1] == subject)
+        is_named |= subject in words and not (is_taken or units.in_title(column.name).unit or _PURE.search(title))
+        is_next = not is_taken and place > 0 and folded(table.header[place - 1]) == title
+        is_measure = bool(_MEASURE.search(title)) and not _PURE.search(title)
+        is_event = np.isin(amounts.values[~np.isnan(amounts.values)], (0, 1)).all()
+        if not (is_named or is_measure) and (is_taken or is_event):
             continue
         distinct, codes = Field("", [(table, other)]).encoded()
         labels = list(map(tidy, distinct.to_pylist())) if len(distinct) < 50 else []
         given = list(dict.fromkeys(filter(None, labels)))
         if (is_named or is_next) and given and all(map(units.is_known, given)):
-            if is_next and len(given) > 1 and not _MEASURE.search(folded(column.name)):
+            if len(given) > 1 and not (is_named or is_measure):
                 checks.warn(
                     f"{other.name!r} was taken to give the units of {column.name!r}. If it does not, remove it."
                 )

@@ -16,9 +16,9 @@ TITLE = re.compile(r"(.*?)[ _.-]?(units?|currency(?:[ _]?code)?|ccy|uom|units?[ 
 
 # In whole nanoseconds and bytes, so that the factor between two units is exact.
 _TIMES = {
-    "ns nsec nano nanosecond": 1,
-    "µs μs us usec micro microsecond": 10**3,
-    "ms msec milli millisecond": 10**6,
+    "ns nsec nanos nanosecond": 1,
+    "µs μs us usec micros microsecond": 10**3,
+    "ms msec millis millisecond": 10**6,
     "s sec second": 10**9,
     "min m minute": 60 * 10**9,
     "h hr hour": 3600 * 10**9,
@@ -88,11 +88,11 @@ class Titled(NamedTuple):
 
 
 def in_title(title: str) -> Titled:
-    """The ms of "wait (ms)" or wait_ms, if there is one. That of "timeout 30 ms" is part of a name."""
+    """The ms of "wait (ms)" or wait_ms, if there is one."""
     if (match := re.fullmatch(r"(.+?) ?[(\[] ?([^ ()\[\]]+) ?[)\]]", title)) and might_be_unit(match[2]):
         return Titled(match[1], match[2], is_bracketed=True)
     match = re.fullmatch(r"(.+)[ _]([^ _]+)", title)
-    if match and is_unit(match[2]) and not re.search(r"(^|[ _=])[\d.]+$", match[1]):
+    if match and is_unit(match[2]):
         return Titled(match[1], match[2])
     return Titled(title)
 

@@ -22,6 +22,7 @@ def digests(source):
         "class Mine:\n def __call__(self): return ?",
         "@dataclasses.dataclass\nclass Mine:\n def __post_init__(self): self.a = ?",
         "@dataclasses.dataclass(slots=True)\nclass C:\n a: int\nc = C(?)\nclass Mine:\n def act(self): return c.a",
+        "@dataclasses.dataclass\nclass C: ...\nc = C()\nc.a = ?\nclass Mine:\n def act(self): return c.a",
         "args = argparse.Namespace(a=?)\ndef read(given): return given.a\nclass Mine:\n def act(self): read(args)",
         "args = argparse.Namespace(a=?)\nclass Mine:\n def act(self): return vars(args)",
     ],

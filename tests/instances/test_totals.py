@@ -44,6 +44,7 @@ def test_subtotals_are_left_out_whatever_their_label(tmp_path, form, label, firs
         "总计,,525",
         "p Ergebnis,,303\nq Ergebnis,,222",
         "Total p,,303\nTotal q,,222",
+        "p_mean,,101\nq_mean,,111",
         "p_mean,,101\np_stddev,,4\nq_mean,,111\nq_stddev,,1.41",
         "p,mean,101\np,std,4\np,max,105\nq,mean,111\nq,std,1.4\nq,max,112",
     ],
@@ -120,6 +121,7 @@ def test_a_running_time_is_no_running_total():
     assert read(table, "jobs/running_time") == about(p=3 / 8, q=0.3)
 
 
+@pytest.mark.filterwarnings("ignore:.*it was kept")
 @pytest.mark.parametrize("words", [["cls", "last", "mean"], ["good", "poor", "average"], ["cls", "mean", "max"]])
 def test_a_setting_called_mean_is_kept_however_its_scores_fall(words):
     for scores in np.random.default_rng(0).normal(0.8, 0.01, (200, 6)).round(2):
@@ -137,10 +139,7 @@ def test_a_mean_below_folds_or_telling_figures_is_left_out(parts, x):
 
 
 def test_a_failed_run_of_a_setting_called_sum_is_not_taken_for_a_total():
-    with (
-        pytest.raises(ValueError, match="Row 3, column 'x': the cell is empty"),
-        pytest.warns(UserWarning, match="kept"),
-    ):
+    with pytest.raises(ValueError, match="Row 3, column 'x': the cell is empty"):
         read({"a": list("pppqqq"), "agg": ["cat", "gru", "sum"] * 2, "x": [3, 7, None, 2, 5, None]})
 
 
@@ -152,3 +151,19 @@ def test_an_ensemble_called_average_stays_in_a_table_of_means(saved):
     path = saved("a,x\np,0.7\nq,0.8\nr,0.6\naverage,0.9\n")
     with pytest.warns(UserWarning, match="it was kept"):
         assert read_means(path, Reading.of(of_means=True)).arm_names[-1] == "average"
+
+
+def test_a_mean_that_may_be_chance_is_kept_and_named():
+    table = {"a": list("pppqqq"), "set": ["u", "v", "Average"] * 2, "x": [0.81, 0.85, 0.83, 0.78, 0.82, 0.8]}
+    with pytest.warns(UserWarning, match="'Average'.*it was kept"):
+        read(table)
+
+
+def test_small_sums_are_left_out():
+    with pytest.warns(UserWarning, match="left out"):
+        assert read({"a": list("pppqqq"), "day": ["Mo", "Tu", "Sum"] * 2, "x": [3, 5, 8, 2, 4, 6]}) == about(p=4, q=3)
+
+
+def test_running_counts_are_refused():
+    with pytest.raises(ValueError, match="are running totals"):
+        read({"a": list("ppqq"), "won": [5, 7, 6, 9], "running_visits": [90, 120, 90, 130]}, "won/running_visits")

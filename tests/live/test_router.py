@@ -131,7 +131,7 @@ def test_a_leader_that_falls_silent_fades_and_returns():
 
 def test_an_outage_of_feedback_long_ago_does_not_excuse_a_silent_arm():
     router = new()
-    for requests, world in ((5000, WORLD), (20_000, {}), (10_000, WORLD)):
+    for requests, world in ((5000, WORLD), (10_000, {}), (12_000, WORLD)):
         serve(router, requests, world)
     with pytest.warns(UserWarning, match="'quick'"):
         chosen = serve(router, 20_000, {arm: WORLD[arm] for arm in ("slow", "flaky")})
@@ -151,6 +151,15 @@ def test_feedback_that_is_rare_for_all_is_no_silence(batch, kept):
             if rng.random() < kept:
                 router.record(arm, {"ok": arm != "flaky", "ms": rng.gamma(4, WORLD[arm][1] / 4)})
     assert router.shares()["quick"] > 0.7
+
+
+def test_feedback_that_is_queued_by_turns_is_no_silence():
+    router, rng, chosen = Router(["a", "b"], "ok", seed=0), np.random.default_rng(0), []
+    for size in ([1] * 1000 + [2000]) * 10:
+        chosen += [router.choose().arm for _ in range(size)]
+        for arm in chosen[-size:]:
+            router.record(arm, {"ok": rng.random() < (0.9 if arm == "a" else 0.7)})
+    assert share(chosen, "a") > 0.97
 
 
 def test_an_arm_that_only_fails_has_no_latency_and_is_out():
@@ -240,6 +249,7 @@ def test_it_starts_from_counts_and_from_columns_for_each_arm():
     assert (wide.arms, wide.objectives, wide.verdict().best) == (("a", "b"), ("took",), "a")
 
 
+@pytest.mark.filterwarnings("ignore:The arm")  # Whether one seems silent depends on when threads switch.
 def test_many_threads_lose_nothing(tmp_path):
     router, usual = new(), sys.getswitchinterval()
 

@@ -117,9 +117,8 @@ def _contents(value: Any) -> tuple[Any, ...] | None:
     if isinstance(value, types.SimpleNamespace | argparse.Namespace):
         value = vars(value)
     elif dataclasses.is_dataclass(type(value)):
-        value = {field.name: getattr(value, field.name, None) for field in dataclasses.fields(value)} | {
-            "": type(value)
-        }
+        fields = {field.name: getattr(value, field.name, None) for field in dataclasses.fields(value)}
+        value = fields | getattr(value, "__dict__", {}) | {"": type(value)}
     return tuple(value.items()) if isinstance(value, dict) else tuple(value) if isinstance(value, list | set) else None
 
 

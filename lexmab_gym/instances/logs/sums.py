@@ -17,7 +17,7 @@ from lexmab_gym.tables.table import REPORT_ROWS
 _NO_ACCIDENT = 3
 """Parts beyond two, and digits beyond one, that sums must have between them. 1 + 2 = 3 means nothing."""
 _RUNNING = re.compile(
-    r"(?<![a-z])(cum|cumul[a-z]*|cumsum|running[ _](total|sum|count)|to[ _]date|so[ _]far|[ymq]td)(?![a-z])"
+    r"(?<![a-z])(cum|cumul[a-z]*|cumsum|running(?![ _](time|cost))|to[ _]date|so[ _]far|[ymq]td)(?![a-z])"
 )
 
 

@@ -73,12 +73,12 @@ def leave_out_totals(stack: Stack, rows: Rows, *, of_means: bool, asked_for: lis
                 suspect.is_arm and (match := _AGGREGATE.fullmatch(suspect.label)) and f"{match[1]}_stddev" in rows.names
             )
             or (is_sure and is_last and is_alone and not may_be_data)
-            or chance <= (1 if not suspect.is_aside else _CHANCE if may_be_data else 0.5)
+            or chance <= (1 if not suspect.is_aside else _CHANCE if may_be_data and label != "sum" else 0.5)
         ):
             gone.append(suspect)
         elif (suspect.is_arm and ("total" in label or (of_means and is_sure and is_last))) or (
-            (is_sure or label in _SPREADS or (is_last and not suspect.is_aside))
-            and not (of_means or (may_be_data and (chance > 1 or label != "sum")))
+            (is_sure or label in _SPREADS or (chance < 1 if suspect.is_aside else is_last))
+            and not (of_means or (may_be_data and (chance >= 1 or label in ("min", "max"))))
             and len(set(arms[:1000])) == len(arms) < plain[span].sum()
         ):
             doubted.append(suspect)
@@ -92,7 +92,7 @@ def leave_out_totals(stack: Stack, rows: Rows, *, of_means: bool, asked_for: lis
         rows.kept.reshape(-1, size)[:, suspect.rows] = False
     for found, verdict in (
         (gone, "sums up the others and was left out"),
-        (doubted, "looks like a total, but its figures do not show that, and it was kept. If it is one, delete it"),
+        (doubted, "looks like a total, but its figures do not prove that, and it was kept. If it is one, delete it"),
     ):
         if found:
             checks.warn(f"{listed(list(map(str, found)), '; ')}, {verdict}.")
@@ -175,7 +175,7 @@ def _chance(rows: Rows, suspect: _Suspect, span: slice, plain: Bools) -> float:
 
     One at least must have enough parts to tell. Beside it, a subtotal of a single row is one too.
     """
-    enough = 2 + (suspect.is_arm and not re.search("total|all|ergebnis", folded(suspect.label)))
+    enough = 2 + (suspect.is_arm and not re.search("total|all|ergebnis|_", folded(suspect.label)))
     chance = 1.0
     for row in suspect.rows[:20]:
         if (own := _chance_of_row(rows, suspect, row, span, plain, enough if suspect.is_arm else 1)) > 1:
@@ -206,6 +206,8 @@ def _chance_of_row(rows: Rows, suspect: _Suspect, row: int, span: slice, plain: 
             is_rounding_of(value, statistic(parts), share) for statistic in _STATISTICS.get(word, [np.sum, np.mean])
         ):
             return math.inf
+        if word == "sum" and not is_rounding_of(value, parts.sum()):  # It may average a rate, but that is no evidence.
+            return 1
         step = max(10.0 ** -max(map(_decimals, [value, *parts[:20]])), 2 * _slack(value, share))
         return max(step / max(float(np.ptp(np.append(parts, value))), step), 1e-6)
 

@@ -64,7 +64,7 @@ def arm_columns(stack: Stack, reading: Reading, goals: Sequence[Objective]) -> l
         checks.warn(f"These columns are empty, and were left out: {listed(empty)}.")
     if partial := [t for t in partial if _holding_outcomes({t: stack.field(t)}, goals[0]) or ARM not in patterns]:
         checks.warn(f"An arm needs a column for each of {listed(patterns)}. These were left out: {listed(partial)}.")
-    if others := [t for t in titles if folded(t) not in used and any(_is_in_other_unit(t, p) for p in patterns)]:
+    if others := [t for t in titles if folded(t) not in used and _is_in_other_unit(t, patterns, arms)]:
         checks.warn(f"These columns have another unit, and were left out: {listed(others)}. Give all arms the same.")
     if not outcomes:
         raise InputError(
@@ -74,14 +74,13 @@ def arm_columns(stack: Stack, reading: Reading, goals: Sequence[Objective]) -> l
     return outcomes
 
 
-def _is_in_other_unit(title: str, pattern: str) -> bool:
-    own, wanted = units.in_title(title), units.in_title(pattern)
-    if not (own.unit and wanted.unit and own.unit != wanted.unit):
-        return False
-    return (
-        units.factor(own.unit, wanted.unit) is not None
-        and ARM in wanted.stem
-        and bool(arms_in([own.stem], wanted.stem))
+def _is_in_other_unit(title: str, patterns: list[str], arms: list[str]) -> bool:
+    """As an arm's "new time s" is beside "{arm} time ms"."""
+    own = units.in_title(title)
+    return any(
+        own.unit and wanted.unit and units.factor(own.unit, wanted.unit) and not places_of(arms, arm)
+        for wanted in map(units.in_title, patterns)
+        for arm in (arms_in([own.stem], wanted.stem) if ARM in wanted.stem else ())
     )
 
 
@@ -101,7 +100,7 @@ def _holding_outcomes(fields: dict[str, Field], goal: Objective) -> list[str]:
 
 
 def _is_amount(cell: str) -> bool:
-    is_marked = re.fullmatch(r"[<>≤≥~≈*]* ?-?[\d.,]+( [^\d\s]+|[*†‡+]*)", cell) and cell.count(".") < 2
+    is_marked = re.fullmatch(r"-?[\d.,]+( [^\d\s]+|[*†‡]+)", cell)
     return looks_like_number(cell) or meaning(cell) in ("0", "1", "inf") or bool(is_marked)
 
 
