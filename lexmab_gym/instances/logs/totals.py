@@ -4,7 +4,7 @@ import dataclasses
 import math
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -58,29 +58,16 @@ def leave_out_totals(stack: Stack, rows: Rows, *, of_means: bool, asked_for: lis
         together[key] = together.get(key, 1) * min(chance, 1)
     gone, doubted = [], []
     for suspect, span, chance in zip(suspects, spans, chances + [math.inf] * len(suspects), strict=False):
-        arms, label = rows.arms[suspect.rows], folded(suspect.label)
-        is_sure = bool(re.fullmatch(_SURELY, label))
-        is_last = len(arms) == 1 and plain[span].any() and not plain[suspect.rows[0] : span.stop].any()
-        is_alone = (suspect.is_arm or not rows.labels) and (of_means or not rows.labels or size > len(rows.names))
-        # A table of means may well end in an ensemble called average.
-        may_be_data = (suspect.is_aside or of_means) and not _NO_SETTING.search(label)
-        may_be_data = may_be_data and not (suspect.is_aside and _is_among_numbers(suspect.field))
         if suspect.is_aside and chance <= 1:
             chance = together[suspect.start, suspect.field.name]
-        if (
-            (arms[0] == NO_ARM and (is_sure or not suspect.is_aside))
-            or (
-                suspect.is_arm and (match := _AGGREGATE.fullmatch(suspect.label)) and f"{match[1]}_stddev" in rows.names
-            )
-            or (is_sure and is_last and is_alone and not may_be_data)
-            or chance <= (1 if not suspect.is_aside else _CHANCE if may_be_data and label != "sum" else 0.5)
-        ):
+        is_last = len(suspect.rows) == 1 and plain[span].any() and not plain[suspect.rows[0] : span.stop].any()
+        # A table of means may well end in an ensemble called average.
+        may_be_data = not _is_among_numbers(suspect.field) if suspect.is_aside else of_means
+        may_be_data = may_be_data and not _NO_SETTING.search(folded(suspect.label))
+        signs = _Signs(chance, bool(is_last), may_be_data, int(plain[span].sum()))
+        if _is_total(rows, suspect, signs, of_means=of_means):
             gone.append(suspect)
-        elif (suspect.is_arm and ("total" in label or (of_means and is_sure and is_last))) or (
-            (is_sure or label in _SPREADS or (chance < 1 if suspect.is_aside else is_last))
-            and not (of_means or (may_be_data and (chance >= 1 or label in ("min", "max"))))
-            and len(set(arms[:1000])) == len(arms) < plain[span].sum()
-        ):
+        elif _is_doubtful(rows, suspect, signs, of_means=of_means):
             doubted.append(suspect)
     # An effort called max is a setting, unless the same column also has a mean or a total.
     summed = {s.field.name for s in gone if folded(s.label) not in _STATISTICS}
@@ -114,6 +101,41 @@ class _Suspect:
     def __str__(self) -> str:
         more = f" (and {len(self.rows) - 1:,} more like it)" * (len(self.rows) > 1)
         return f"{self.field.where(self.rows[0] - self.start, with_column=False)}, {self.label!r}{more}"
+
+
+class _Signs(NamedTuple):
+    chance: float
+    is_last: bool
+    may_be_data: bool
+    """Whether its word could as well name an arm or a setting."""
+    plain_rows: int
+
+
+def _is_total(rows: Rows, suspect: _Suspect, signs: _Signs, *, of_means: bool) -> bool:
+    label = folded(suspect.label)
+    is_sure = bool(re.fullmatch(_SURELY, label))
+    if rows.arms[suspect.rows[0]] == NO_ARM and (is_sure or not suspect.is_aside):
+        return True
+    if suspect.is_arm and (match := _AGGREGATE.fullmatch(suspect.label)) and f"{match[1]}_stddev" in rows.names:
+        return True
+    stands_apart = not rows.labels or (suspect.is_arm and (of_means or len(rows.arms) > len(rows.names)))
+    if is_sure and signs.is_last and stands_apart and not signs.may_be_data:
+        return True
+    if not suspect.is_aside:
+        return signs.chance <= 1
+    return signs.chance <= (_CHANCE if signs.may_be_data and label != "sum" else 0.5)
+
+
+def _is_doubtful(rows: Rows, suspect: _Suspect, signs: _Signs, *, of_means: bool) -> bool:
+    label, arms = folded(suspect.label), rows.arms[suspect.rows]
+    is_sure = bool(re.fullmatch(_SURELY, label))
+    if suspect.is_arm and ("total" in label or (of_means and is_sure and signs.is_last)):
+        return True
+    if of_means or not len(set(arms[:1000])) == len(arms) < signs.plain_rows:  # An arm has one total at most.
+        return False
+    if signs.may_be_data:
+        return signs.chance < 1 and label not in ("min", "max")
+    return is_sure or label in _SPREADS or (signs.chance < 1 if suspect.is_aside else signs.is_last)
 
 
 def _suspects(stack: Stack, rows: Rows, asked_for: list[int], *, of_means: bool) -> list[_Suspect]:
