@@ -466,7 +466,7 @@ class AnyOrder(RuleBasedStateMachine):
         assert self.router.__getstate__() == self.twin.__getstate__()
 
 
-TestAnyOrder = pytest.mark.filterwarnings("ignore:The arm")(AnyOrder.TestCase)
+TestAnyOrder = pytest.mark.filterwarnings("ignore:The arm", "ignore:Every .* was a yes or no")(AnyOrder.TestCase)
 TestAnyOrder.settings = settings(max_examples=100, stateful_step_count=30)
 
 
