@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.formats.nested import MAX_DEPTH, flattened, records_by_key, records_by_name, spread
+from lexmab_gym.tables.formats.nested import MAX_DEPTH, flattened, keyed_records, spread
 from lexmab_gym.tables.table import (
     REPORT_ROWS,
     Cells,
@@ -47,7 +47,7 @@ def frame_table(frame: Any, wanted: Wanted) -> Table:
         if any(name is not None and name not in frame.columns for name in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
         return _table(list(map(str, frame.columns)), lambda place: frame.iloc[:, place], wanted)
-    if isinstance(frame, Mapping) and (records := records_by_key(frame) or records_by_name(frame, wanted)):
+    if records := keyed_records(frame, wanted):
         frame = records
     if isinstance(frame, list):
         frame = {key: [record.get(key) for record in frame] for key in {key: None for each in frame for key in each}}

@@ -14,8 +14,8 @@ from lexmab_gym.tables.formats.encoding import open_text
 from lexmab_gym.tables.formats.header import Header
 from lexmab_gym.tables.formats.nested import (
     flattened,
+    keyed_records,
     records_by_key,
-    records_by_name,
     refuse_many_keys,
     spread,
     too_deep,
@@ -42,7 +42,7 @@ def read_tables(path: Path, encoding: str, size: int, options: ReadOptions, want
     if len(first) > 1:
         candidates = {"": _table(itertools.chain(first, values), wanted)}
     else:
-        found = dict(_lists_of_records(records_by_name(first[0], wanted) or first[0], "", 0))
+        found = dict(_lists_of_records(keyed_records(first[0], wanted) or first[0], "", 0))
         candidates = {name: _table(found[name], wanted) for name in named_sheets(list(found), options)}
     fits = {name: wanted.fit(table.header, roughly=True) for name, table in candidates.items()}
     if len(fits) > 1 and fits.get("", 1) <= max(fit for name, fit in fits.items() if name):

@@ -18,6 +18,11 @@ def too_deep() -> InputError:
     return InputError(f"It is nested more than {MAX_DEPTH} levels deep. Save the columns that you need on their own.")
 
 
+def keyed_records(value: Any, wanted: Wanted) -> list[Any] | None:
+    """The rows of a whole document that is a dictionary of dictionaries, whether they have numbers or names."""
+    return (records_by_key(value) or _records_by_name(value, wanted)) if isinstance(value, Mapping) else None
+
+
 def records_by_key(value: Mapping[Any, Any]) -> list[Any] | None:
     """The rows of pandas' two layouts that are dictionaries of dictionaries, or None for anything else."""
     entries = list(value.values())
@@ -29,14 +34,14 @@ def records_by_key(value: Mapping[Any, Any]) -> list[Any] | None:
     return entries if all(str(key).isdecimal() for key in value) else None
 
 
-def records_by_name(value: Any, wanted: Wanted) -> list[Any] | None:
+def _records_by_name(value: Mapping[Any, Any], wanted: Wanted) -> list[Any] | None:
     """Those layouts again, where the rows have names. Only the wanted columns tell which of the two it is."""
-    entries = list(value.values()) if isinstance(value, Mapping) else []
+    entries = list(value.values())
     if len(entries) < 2 or not all(
         type(each) is dict and each and each.keys() == entries[0].keys() for each in entries
     ):
         return None
-    if {dict, list} & {type(cell) for entry in entries for cell in entry.values()} or records_by_key(value):
+    if {dict, list} & {type(cell) for entry in entries for cell in entry.values()}:
         return None
     if not wanted.needs_header:
         raise InputError("Its outer keys could name the rows or the columns. Name the columns with --objective.")
