@@ -189,21 +189,19 @@ def _take_units_from_titles(field: Field) -> None:
 
 def _with_units(table: Table, column: Column, amounts: units.Amounts) -> units.Amounts:
     """A column of units speaks for the columns that it names, or else for the one before it."""
-    if column.unit and not amounts.units:
+    if amounts.units:
+        return amounts
+    if column.unit:
         return amounts._replace(units={column.unit: np.arange(len(amounts.values))})
+    title = folded(column.name)
+    is_measure = bool(_MEASURE.search(title)) and not _PURE.search(title)
     for place, other in table.columns.items():
-        if amounts.units or other is column or not (match := units.TITLE.fullmatch(folded(other.name))):
+        if other is column or not (match := units.TITLE.fullmatch(folded(other.name))):
             continue
-        title, subject = folded(column.name), match[1]
-        is_taken = bool(subject and places_of(table.header, subject))
-        # time_unit is for time and real_time, and for time_p50 where no column is just time.
-        words = re.split(r"[ _.-]", title)
-        is_named = bool(subject) and (title == subject or words[-1] == subject)
-        is_named |= subject in words and not (is_taken or units.in_title(column.name).unit or _PURE.search(title))
+        is_taken = bool(match[1] and places_of(table.header, match[1]))
+        is_named = _is_named_by(match[1], column, is_taken=is_taken)
         is_next = not is_taken and place > 0 and folded(table.header[place - 1]) == title
-        is_measure = bool(_MEASURE.search(title)) and not _PURE.search(title)
-        is_event = np.isin(amounts.values[~np.isnan(amounts.values)], (0, 1)).all()
-        if not (is_named or is_measure) and (is_taken or is_event):
+        if not (is_named or is_measure) and (is_taken or _is_event(amounts.values)):
             continue
         distinct, codes = Field("", [(table, other)]).encoded()
         labels = list(map(tidy, distinct.to_pylist())) if len(distinct) < 50 else []
@@ -224,3 +222,16 @@ def _with_units(table: Table, column: Column, amounts: units.Amounts) -> units.A
                 f"{column.name!r}, its means are wrong: write each number with its unit, or all in one."
             )
     return amounts
+
+
+def _is_named_by(subject: str, column: Column, *, is_taken: bool) -> bool:
+    """time_unit is for time and real_time, and for time_p50 where no column is just time."""
+    title = folded(column.name)
+    words = re.split(r"[ _.-]", title)
+    if subject and subject in (title, words[-1]):
+        return True
+    return subject in words and not (is_taken or units.in_title(column.name).unit or _PURE.search(title))
+
+
+def _is_event(values: Floats) -> bool:
+    return bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
