@@ -62,8 +62,9 @@ def leave_out_totals(stack: Stack, rows: Rows, *, of_means: bool, asked_for: lis
             chance = together[suspect.start, suspect.field.name]
         is_last = len(suspect.rows) == 1 and plain[span].any() and not plain[suspect.rows[0] : span.stop].any()
         # A table of means may well end in an ensemble called average.
-        may_be_data = not _is_among_numbers(suspect.field) if suspect.is_aside else of_means
-        may_be_data = may_be_data and not _NO_SETTING.search(folded(suspect.label))
+        may_be_data = not _NO_SETTING.search(folded(suspect.label)) and (
+            not _is_among_numbers(suspect.field) if suspect.is_aside else of_means
+        )
         signs = _Signs(chance, bool(is_last), may_be_data, int(plain[span].sum()))
         if _is_total(rows, suspect, signs, of_means=of_means):
             gone.append(suspect)
@@ -74,7 +75,7 @@ def leave_out_totals(stack: Stack, rows: Rows, *, of_means: bool, asked_for: lis
     gone = [s for s in gone if not s.is_aside or s.field.name in summed]
     if of_means and any(suspect.is_arm and suspect not in gone for suspect in suspects):
         # Beside a real arm called max, one called mean is real too, wherever its figures happen to fall.
-        gone = [s for s in gone if not s.is_arm or re.fullmatch(_SURELY, folded(s.label))]
+        gone = [s for s in gone if not s.is_arm or s.is_sure]
     for suspect in gone:
         rows.kept.reshape(-1, size)[:, suspect.rows] = False
     for found, verdict in (
@@ -98,6 +99,10 @@ class _Suspect:
     start: int = 0
     """The row at which its field begins."""
 
+    @property
+    def is_sure(self) -> bool:
+        return bool(re.fullmatch(_SURELY, folded(self.label)))
+
     def __str__(self) -> str:
         more = f" (and {len(self.rows) - 1:,} more like it)" * (len(self.rows) > 1)
         return f"{self.field.where(self.rows[0] - self.start, with_column=False)}, {self.label!r}{more}"
@@ -112,30 +117,27 @@ class _Signs(NamedTuple):
 
 
 def _is_total(rows: Rows, suspect: _Suspect, signs: _Signs, *, of_means: bool) -> bool:
-    label = folded(suspect.label)
-    is_sure = bool(re.fullmatch(_SURELY, label))
-    if rows.arms[suspect.rows[0]] == NO_ARM and (is_sure or not suspect.is_aside):
+    if rows.arms[suspect.rows[0]] == NO_ARM and (suspect.is_sure or not suspect.is_aside):
         return True
     if suspect.is_arm and (match := _AGGREGATE.fullmatch(suspect.label)) and f"{match[1]}_stddev" in rows.names:
         return True
     stands_apart = not rows.labels or (suspect.is_arm and (of_means or len(rows.arms) > len(rows.names)))
-    if is_sure and signs.is_last and stands_apart and not signs.may_be_data:
+    if suspect.is_sure and signs.is_last and stands_apart and not signs.may_be_data:
         return True
     if not suspect.is_aside:
         return signs.chance <= 1
-    return signs.chance <= (_CHANCE if signs.may_be_data and label != "sum" else 0.5)
+    return signs.chance <= (_CHANCE if signs.may_be_data and folded(suspect.label) != "sum" else 0.5)
 
 
 def _is_doubtful(rows: Rows, suspect: _Suspect, signs: _Signs, *, of_means: bool) -> bool:
     label, arms = folded(suspect.label), rows.arms[suspect.rows]
-    is_sure = bool(re.fullmatch(_SURELY, label))
-    if suspect.is_arm and ("total" in label or (of_means and is_sure and signs.is_last)):
+    if suspect.is_arm and ("total" in label or (of_means and suspect.is_sure and signs.is_last)):
         return True
     if of_means or not len(set(arms[:1000])) == len(arms) < signs.plain_rows:  # An arm has one total at most.
         return False
     if signs.may_be_data:
         return signs.chance < 1 and label not in ("min", "max")
-    return is_sure or label in _SPREADS or (signs.chance < 1 if suspect.is_aside else signs.is_last)
+    return suspect.is_sure or label in _SPREADS or (signs.chance < 1 if suspect.is_aside else signs.is_last)
 
 
 def _suspects(stack: Stack, rows: Rows, asked_for: list[int], *, of_means: bool) -> list[_Suspect]:
@@ -203,8 +205,9 @@ def _chance(rows: Rows, suspect: _Suspect, span: slice, plain: Bools) -> float:
         if (own := _chance_of_row(rows, suspect, row, span, plain, enough if suspect.is_arm else 1)) > 1:
             return math.inf
         chance *= own
-    has_enough = any(_chance_of_row(rows, suspect, row, span, plain, enough) <= 1 for row in suspect.rows[:20])
-    return chance if has_enough else math.inf
+    if suspect.is_arm or any(_chance_of_row(rows, suspect, row, span, plain, enough) <= 1 for row in suspect.rows[:20]):
+        return chance
+    return math.inf
 
 
 def _chance_of_row(rows: Rows, suspect: _Suspect, row: int, span: slice, plain: Bools, fewest_parts: int) -> float:
