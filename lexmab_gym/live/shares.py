@@ -13,8 +13,6 @@ from lexmab_gym.agents.kit.exploring import credence, few_pulls, responsible
 from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.live.ledger import COUNT, HIGH, LOW, MEAN, VARIANCE
 
-PATIENCE = 200
-"""Choices of an arm with no answer, or values of it with none of some objective, before it fades."""
 _BOLDNESS = 1.3
 """Drawing at a rate of exp(-C) goes on past the point at which lex-imed stops, so evidence counts for more here."""
 

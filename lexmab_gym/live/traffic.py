@@ -10,12 +10,14 @@ import numpy as np
 
 from lexmab_gym.common.checks import Bools, Floats
 from lexmab_gym.live.ledger import COUNT, Ledger
-from lexmab_gym.live.shares import PATIENCE, Aim, Scales
+from lexmab_gym.live.shares import Aim, Scales
 from lexmab_gym.live.trials import AnyTime, chances_to_err
 from lexmab_gym.results.ruling import Goal
 
 PROBATION = 100
 """A newcomer has at most half the traffic until it has so many values of one objective."""
+PATIENCE = 200
+"""Choices of an arm with no answer, or values of it with none of some objective, before it fades."""
 _PATIENCE_AT_FIRST = 50
 _FLOWING = 16
 _SETS_REMEMBERED = 64

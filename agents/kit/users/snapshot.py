@@ -89,9 +89,11 @@ class _Copier:
             return self._module(value, reader, outer)
         if type(value) is tuple:
             return tuple(self._value(each, reader, outer) for each in value)
-        if isinstance(value, np.ndarray) and id(value) not in self._twins:
+        if not isinstance(value, np.ndarray):
+            return value
+        if id(value) not in self._twins:
             self._twins[id(value)] = value.copy()
-        return self._twins[id(value)] if isinstance(value, np.ndarray) else value
+        return self._twins[id(value)]
 
     def _module(self, module: types.ModuleType, reader: Any, outer: tuple[Any, ...]) -> Any:
         """Under a name of its own, so that a worker gets these values, and not those of a fresh import."""
