@@ -2,11 +2,18 @@
 
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.likelihood import LikelihoodAgent, State, select
+from lexmab_gym.agents.kit.bases.likelihood import LikelihoodAgent, State, select, skip_while_it_leads
 from lexmab_gym.agents.kit.noise import divergence
 from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally
+from lexmab_gym.common.checks import Floats
 from lexmab_gym.common.compiling import compiled
+
+
+@compiled
+def misfit(state: State, i: int, estimate: float) -> float:
+    threshold = state.prior[i]
+    return divergence(state.noise, i, estimate, threshold) if estimate < threshold else 0.0
 
 
 @compiled
@@ -14,11 +21,13 @@ def update(tally: Tally, state: State, arm: int) -> None:
     n = tally.counts[arm]
     total_divergence = 0.0
     for i in range(tally.sums.shape[1]):
-        estimate = tally.sums[arm, i] / n
-        threshold = state.prior[i]
-        if estimate < threshold:
-            total_divergence += divergence(state.noise, i, estimate, threshold)
+        total_divergence += misfit(state, i, tally.sums[arm, i] / n)
     state.plausibility[arm] = -n * total_divergence
+
+
+@compiled
+def skip_ahead(tally: Tally, state: State, arm: int, limits: Floats) -> tuple[int, int]:
+    return skip_while_it_leads(misfit, tally, state, arm, limits)
 
 
 class KLNOMLex(LikelihoodAgent):
@@ -38,7 +47,7 @@ class KLNOMLex(LikelihoodAgent):
         seed: For the agent's own random stream.
     """
 
-    _rule = Rule(select, update)
+    _rule = Rule(select, update, skip_ahead=skip_ahead)
 
     def __init__(
         self,

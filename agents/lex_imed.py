@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.draws import Stream
-from lexmab_gym.agents.kit.moments import Moments, add_reward, new_moments, summarize
+from lexmab_gym.agents.kit.moments import Moments, add_reward, add_rewards, new_moments, summarize
 from lexmab_gym.agents.kit.rule import Hold, Rule, new_hold
 from lexmab_gym.agents.kit.tally import Tally, next_untried
 from lexmab_gym.common import checks
@@ -39,6 +39,11 @@ class State(NamedTuple):
 @compiled
 def record(tally: Tally, state: State, arm: int, i: int, reward: float) -> None:
     add_reward(state.moments, arm, i, reward, tally.counts[arm] == 0)
+
+
+@compiled
+def record_repeats(tally: Tally, state: State, arm: int, i: int, reward: float, times: int) -> None:
+    add_rewards(state.moments, arm, i, reward, times, tally.counts[arm] == 0)
 
 
 @compiled
@@ -82,8 +87,8 @@ def select(tally: Tally, state: State, rng: Stream) -> int:
 
 
 @compiled
-def skip_ahead(tally: Tally, state: State, limits: Floats) -> tuple[int, int]:
-    return state.hold.arm[0], state.hold.until[0] - tally.rounds[0]
+def skip_ahead(tally: Tally, state: State, arm: int, limits: Floats) -> tuple[int, int]:
+    return arm, state.hold.until[0] - tally.rounds[0]
 
 
 def _optional_thresholds(value: object, n_arms: int, n_objectives: int) -> list[float | None] | None:
@@ -116,7 +121,7 @@ class LexIMED(BanditAgent):
         0
     """
 
-    _rule = Rule(select, record=record, skip_ahead=skip_ahead)
+    _rule = Rule(select, record=record, record_repeats=record_repeats, skip_ahead=skip_ahead)
     _extra_checks: ClassVar = {"thresholds": _optional_thresholds}
     _history = ("moments", "hold")
     never_filled_in = ("thresholds",)

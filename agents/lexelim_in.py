@@ -2,7 +2,14 @@
 
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.elimination import EliminationAgent, State, eliminate, most_uncertain, update
+from lexmab_gym.agents.kit.bases.elimination import (
+    EliminationAgent,
+    State,
+    eliminate,
+    most_uncertain,
+    skip_ahead,
+    update,
+)
 from lexmab_gym.agents.kit.draws import Stream
 from lexmab_gym.agents.kit.parameters import trade_off_multiples
 from lexmab_gym.agents.kit.rule import Rule
@@ -39,7 +46,7 @@ class LexElimIn(EliminationAgent):
         seed: For the agent's own random stream.
     """
 
-    _rule = Rule(select, update)
+    _rule = Rule(select, update, skip_ahead=skip_ahead)
 
     def __init__(
         self,

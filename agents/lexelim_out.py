@@ -5,7 +5,14 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lexmab_gym.agents.kit.bases.elimination import EliminationAgent, State, eliminate, most_uncertain, update
+from lexmab_gym.agents.kit.bases.elimination import (
+    EliminationAgent,
+    State,
+    eliminate,
+    most_uncertain,
+    skip_ahead,
+    update,
+)
 from lexmab_gym.agents.kit.draws import Stream
 from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
@@ -51,7 +58,7 @@ class LexElimOut(EliminationAgent):
         seed: For the agent's own random stream.
     """
 
-    _rule = Rule(select, update)
+    _rule = Rule(select, update, skip_ahead=skip_ahead)
     _extra_checks: ClassVar = {"tie_counts": checked_tie_counts}
 
     def __init__(

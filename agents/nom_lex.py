@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from lexmab_gym.agents.kit.arm_set import set_membership
 from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.tally import Tally
-from lexmab_gym.agents.om_lex import State, SweepingAgent, select, skip_while_candidates_stay, sum_radius
+from lexmab_gym.agents.om_lex import State, SweepingAgent, options, select, skip_while_candidates_stay, sum_radius
 from lexmab_gym.common.checks import Floats
 from lexmab_gym.common.compiling import compiled
 
@@ -37,8 +37,8 @@ def one_sided_margin(shifted_sum: float, radius: float) -> float:
 
 
 @compiled
-def skip_ahead(tally: Tally, state: State, limits: Floats) -> tuple[int, int]:
-    return skip_while_candidates_stay(one_sided_margin, tally, state, limits)
+def skip_ahead(tally: Tally, state: State, arm: int, limits: Floats) -> tuple[int, int]:
+    return skip_while_candidates_stay(one_sided_margin, tally, state, arm, limits)
 
 
 class NOMLex(SweepingAgent):
@@ -71,7 +71,7 @@ class NOMLex(SweepingAgent):
         [9998, 1, 1]
     """
 
-    _rule = Rule(select, update, skip_ahead=skip_ahead)
+    _rule = Rule(select, update, skip_ahead=skip_ahead, options=options)
 
     def __init__(
         self,

@@ -10,19 +10,10 @@ from numpy.typing import ArrayLike
 from lexmab_gym.agents.kit.arm_set import ArmSet, new_arm_set, random_member, set_membership
 from lexmab_gym.agents.kit.bases.informed import InformedAgent
 from lexmab_gym.agents.kit.draws import Stream
-from lexmab_gym.agents.kit.rule import ANY_ARM, Rule
+from lexmab_gym.agents.kit.rule import ANY_ARM, MIN_SKIP, SKIP_SAFETY_FACTOR, Rule
 from lexmab_gym.agents.kit.tally import Tally, next_untried
-from lexmab_gym.common.checks import Floats, Ints
+from lexmab_gym.common.checks import MAX_HORIZON, Floats, Ints
 from lexmab_gym.common.compiling import compiled
-
-_MAX_SKIP = 1e9
-"""The most rounds to skip ahead at once. Any large value that converts to an integer would do."""
-
-_MIN_SKIP_PER_CANDIDATE = 16
-"""A shorter skip is not taken. A judgement of when the updates saved outweigh working out the skip."""
-
-_SKIP_SAFETY_FACTOR = 2
-"""A skip is this many times shorter than exact arithmetic allows, which leaves ample room for rounding."""
 
 
 class State(NamedTuple):
@@ -81,7 +72,7 @@ def update(tally: Tally, state: State, arm: int) -> None:
 
 @compiled
 def skip_while_candidates_stay(
-    margin: Callable[..., float], tally: Tally, state: State, limits: Floats
+    margin: Callable[..., float], tally: Tally, state: State, arm: int, limits: Floats
 ) -> tuple[int, int]:
     """A `Rule.skip_ahead` over the rounds in which no rewards within the limits could remove a candidate.
 
@@ -89,24 +80,31 @@ def skip_while_candidates_stay(
     """
     n_candidates = state.candidates.size[0]
     is_sweeping = state.sweep[0] != 0
-    if tally.untried[0] or is_sweeping or n_candidates == 0:
+    if tally.untried[0] or is_sweeping or state.candidates.positions[arm] >= n_candidates:
         return ANY_ARM, 0
 
-    n_rounds = _MAX_SKIP
-    for arm in state.candidates.arms[:n_candidates]:
-        unit_radius = sum_radius(tally.counts[arm])
+    n_rounds = float(MAX_HORIZON)
+    for position in range(n_candidates):
+        candidate = state.candidates.arms[position]
+        unit_radius = sum_radius(tally.counts[candidate])
         for i in range(tally.sums.shape[1]):
-            shifted_sum = tally.sums[arm, i] - tally.counts[arm] * state.prior[i]
+            shifted_sum = tally.sums[candidate, i] - tally.counts[candidate] * state.prior[i]
             radius = state.noise_scale[i] * unit_radius
             largest_step = max(limits[1, i] - state.prior[i], state.prior[i] - limits[0, i])
             rounds_to_fail = margin(shifted_sum, radius) / largest_step
-            n_rounds = min(n_rounds, rounds_to_fail / _SKIP_SAFETY_FACTOR)
-        if not n_rounds > _MIN_SKIP_PER_CANDIDATE * n_candidates:
+            n_rounds = min(n_rounds, rounds_to_fail / SKIP_SAFETY_FACTOR)
+        if not n_rounds > MIN_SKIP * n_candidates:
             return ANY_ARM, 0
 
-    if n_candidates == 1:
-        return state.candidates.arms[0], int(n_rounds)
-    return ANY_ARM, int(n_rounds)
+    return (arm if n_candidates == 1 else ANY_ARM), int(n_rounds)
+
+
+@compiled
+def options(tally: Tally, state: State, arms: Ints) -> int:
+    n_candidates: int = state.candidates.size[0]
+    for position in range(n_candidates):
+        arms[position] = state.candidates.arms[position]
+    return n_candidates
 
 
 @compiled
@@ -115,8 +113,8 @@ def two_sided_margin(shifted_sum: float, radius: float) -> float:
 
 
 @compiled
-def skip_ahead(tally: Tally, state: State, limits: Floats) -> tuple[int, int]:
-    return skip_while_candidates_stay(two_sided_margin, tally, state, limits)
+def skip_ahead(tally: Tally, state: State, arm: int, limits: Floats) -> tuple[int, int]:
+    return skip_while_candidates_stay(two_sided_margin, tally, state, arm, limits)
 
 
 class SweepingAgent(InformedAgent):
@@ -163,7 +161,7 @@ class OMLex(SweepingAgent):
         [9872, 67, 61]
     """
 
-    _rule = Rule(select, update, skip_ahead=skip_ahead)
+    _rule = Rule(select, update, skip_ahead=skip_ahead, options=options)
 
     def __init__(
         self,

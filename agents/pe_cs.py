@@ -150,12 +150,12 @@ def select(tally: Tally, state: State, rng: Stream) -> int:
 
 
 @compiled
-def skip_ahead(tally: Tally, state: State, limits: Floats) -> tuple[int, int]:
+def skip_ahead(tally: Tally, state: State, arm: int, limits: Floats) -> tuple[int, int]:
     """A commitment is for ever."""
     options = state.search.options
-    if tally.untried[0] or options.size[0] > 1:
+    if tally.untried[0] or options.size[0] > 1 or arm != options.arms[0]:
         return ANY_ARM, 0
-    return options.arms[0], MAX_HORIZON
+    return arm, MAX_HORIZON
 
 
 class PECS(CostSubsidyAgent):

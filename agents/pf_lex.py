@@ -10,9 +10,9 @@ from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.belief import best_by_priority
 from lexmab_gym.agents.kit.choice import argmax_among, keep_at_least
 from lexmab_gym.agents.kit.draws import Stream, uniform_index
-from lexmab_gym.agents.kit.rule import Rule
+from lexmab_gym.agents.kit.rule import ANY_ARM, MIN_SKIP, SKIP_SAFETY_FACTOR, Rule
 from lexmab_gym.agents.kit.tally import Tally
-from lexmab_gym.common.checks import Floats, Ints
+from lexmab_gym.common.checks import MAX_HORIZON, Floats, Ints
 from lexmab_gym.common.compiling import compiled
 
 
@@ -100,6 +100,36 @@ def select(tally: Tally, state: State, rng: Stream) -> int:
     return argmax_among(state.upper[n_objectives - 1], state.candidates[:n_candidates], rng)
 
 
+@compiled
+def skip_ahead(tally: Tally, state: State, arm: int, limits: Floats) -> tuple[int, int]:
+    """Once it has explored, `select` only compares bounds. So it repeats an arm until a bound passes another arm's."""
+    if state.radii[arm] >= state.exploration_radius:
+        return ANY_ARM, 0
+
+    n = tally.counts[arm]
+    n_rounds = float(MAX_HORIZON)
+    for i in range(tally.sums.shape[1]):
+        # In one round, a bound moves by no more than the estimate and the radius can.
+        estimate = tally.sums[arm, i] / n
+        largest_surprise = max(limits[1, i] - estimate, estimate - limits[0, i])
+        largest_step = (largest_surprise + state.noise_scale[i] * state.radii[arm]) / n
+
+        for other in range(len(state.radii)):
+            if other != arm:
+                n_rounds = min(n_rounds, closest_bounds(state, i, arm, other) / largest_step / SKIP_SAFETY_FACTOR)
+        if not n_rounds > MIN_SKIP:
+            return ANY_ARM, 0
+    return arm, int(n_rounds)
+
+
+@compiled
+def closest_bounds(state: State, i: int, a: int, b: int) -> float:
+    """The least distance from one of arm a's bounds to one of arm b's."""
+    from_lower = min(abs(state.lower[i, a] - state.lower[i, b]), abs(state.lower[i, a] - state.upper[i, b]))
+    from_upper = min(abs(state.upper[i, a] - state.lower[i, b]), abs(state.upper[i, a] - state.upper[i, b]))
+    return float(min(from_lower, from_upper))
+
+
 class PFLex(BanditAgent):
     """Needs no prior. Proven regret of order T^(2/3) (Hüyük and Tekin, Theorem 3).
 
@@ -131,7 +161,7 @@ class PFLex(BanditAgent):
         [9028, 701, 271]
     """
 
-    _rule = Rule(select, update)
+    _rule = Rule(select, update, skip_ahead=skip_ahead)
     least_default_noise = 1  # The paper assumes 1-sub-Gaussian noise.
 
     def __init__(

@@ -4,14 +4,20 @@ from numpy.typing import ArrayLike
 
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.draws import Stream, uniform_index
-from lexmab_gym.agents.kit.rule import Rule
+from lexmab_gym.agents.kit.rule import ANY_ARM, Rule
 from lexmab_gym.agents.kit.tally import Tally
+from lexmab_gym.common.checks import MAX_HORIZON, Floats
 from lexmab_gym.common.compiling import compiled
 
 
 @compiled
 def select(tally: Tally, state: tuple[()], rng: Stream) -> int:
     return uniform_index(rng, len(tally.counts))
+
+
+@compiled
+def skip_ahead(tally: Tally, state: tuple[()], arm: int, limits: Floats) -> tuple[int, int]:
+    return ANY_ARM, MAX_HORIZON
 
 
 class RandomAgent(BanditAgent):
@@ -25,7 +31,7 @@ class RandomAgent(BanditAgent):
         seed: For the agent's own random stream.
     """
 
-    _rule = Rule(select)
+    _rule = Rule(select, skip_ahead=skip_ahead)
     _waits_for_every_arm = False
 
     def __init__(

@@ -68,6 +68,13 @@ def random_bits(rng: Stream) -> np.uint64:
 
 
 @compiled
+def draws_made(rng: Stream) -> np.uint64:
+    """A count that grows by 1 with each draw."""
+    counter: np.uint64 = rng[3]
+    return counter
+
+
+@compiled
 def _fraction(bits: np.uint64) -> float:
     """The top bits as a number in [0, 1), as NumPy converts them."""
     top_bits = np.int64(bits >> np.uint64(_SPARE_BITS))
@@ -81,15 +88,15 @@ def uniform(rng: Stream) -> float:
 
 
 @compiled
-def fill_uniform(rng: Stream, out: Floats) -> None:
-    """Fill `out` with the numbers that NumPy's `random` would give."""
+def fill_uniform(rng: Stream, out: Floats, n_rows: int) -> None:
+    """Fill the first rows of `out` with the numbers that NumPy's `random` would give."""
     # For speed: in local variables, the state stays in registers.
     a = rng[0]
     b = rng[1]
     c = rng[2]
     counter = rng[3]
 
-    for index in range(out.size):
+    for index in range(n_rows * out.shape[1]):
         bits, a, b, c, counter = _step(a, b, c, counter)
         out.flat[index] = _fraction(bits)
 

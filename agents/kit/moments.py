@@ -30,13 +30,19 @@ def new_moments(n_arms: int, n_objectives: int) -> Moments:
 
 @compiled
 def add_reward(moments: Moments, arm: int, i: int, reward: float, is_first: bool) -> None:
+    add_rewards(moments, arm, i, reward, 1, is_first)
+
+
+@compiled
+def add_rewards(moments: Moments, arm: int, i: int, reward: float, times: int, is_first: bool) -> None:
+    """The same reward, so many times."""
     if is_first:
         moments.origins[arm, i] = reward
         moments.lows[arm, i] = reward
         moments.highs[arm, i] = reward
     deviation = reward - moments.origins[arm, i]
-    moments.sums[arm, i] += deviation
-    moments.squares[arm, i] += deviation * deviation
+    moments.sums[arm, i] += times * deviation
+    moments.squares[arm, i] += times * deviation * deviation
     moments.lows[arm, i] = min(moments.lows[arm, i], reward)
     moments.highs[arm, i] = max(moments.highs[arm, i], reward)
 

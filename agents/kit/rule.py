@@ -6,12 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lexmab_gym.agents.kit.draws import Stream
-from lexmab_gym.agents.kit.tally import Tally, count_pull
+from lexmab_gym.agents.kit.tally import Tally, count_pulls
 from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.common.compiling import compiled
 
 ANY_ARM = -1
-"""What `skip_ahead` gives in place of an arm, when `select` must still be called in each round."""
+"""What `skip_ahead` gives in place of an arm, when `select` draws one in each round."""
+
+MIN_SKIP = 16
+"""A shorter skip is not offered. A judgement of when the rounds saved outweigh working out the skip."""
+
+SKIP_SAFETY_FACTOR = 2
+"""A skip is this many times shorter than exact arithmetic allows, which leaves ample room for rounding."""
 
 _REFUSED = -1
 """What the compiled `observe` returns in place of a count, when a reward is outside the limits."""
@@ -28,9 +34,21 @@ def no_record(tally: Tally, state: Any, arm: int, i: int, reward: float) -> None
 
 
 @compiled
-def no_skip_ahead(tally: Tally, state: Any, limits: Floats) -> tuple[int, int]:
+def no_record_repeats(tally: Tally, state: Any, arm: int, i: int, reward: float, times: int) -> None:
+    """For rules that need only the sums of the rewards, or else their order too."""
+
+
+@compiled
+def no_skip_ahead(tally: Tally, state: Any, arm: int, limits: Floats) -> tuple[int, int]:
     """For rules that may choose differently after any reward."""
     return ANY_ARM, 0
+
+
+@compiled
+def all_arms(tally: Tally, state: Any, arms: Ints) -> int:
+    for arm in range(len(tally.counts)):
+        arms[arm] = arm
+    return len(tally.counts)
 
 
 @compiled
@@ -80,16 +98,32 @@ class Rule(NamedTuple):
     record: Callable[[Tally, Any, int, int, float], None] = no_record
     """`record(tally, state, arm, i, reward)` is called with each objective's reward, before the pull is counted."""
 
-    skip_ahead: Callable[[Tally, Any, Floats], tuple[int, int]] = no_skip_ahead
-    """`skip_ahead(tally, state, limits)` lets `simulate` leave out calls that could not change any pull.
+    record_repeats: Callable[[Tally, Any, int, int, float, int], None] = no_record_repeats
+    """`record_repeats(tally, state, arm, i, reward, times)` does the work of so many calls of `record`.
 
-    `limits` has the lowest and the highest rewards, as two rows. It returns `(arm, n_rounds)`. For that many rounds,
-    `update` is sure to make no difference, and `select` is sure to return that arm without a random draw. Where only
-    the first is sure, the arm is `ANY_ARM`.
+    Only a rule to which the order of the rewards means nothing can have it.
     """
+
+    skip_ahead: Callable[[Tally, Any, int, Floats], tuple[int, int]] = no_skip_ahead
+    """`skip_ahead(tally, state, arm, limits)` lets `simulate` leave out calls that could not change any pull.
+
+    It is called just after `select` has returned `arm`. `limits` has the lowest and the highest rewards, as two rows.
+    It returns `(arm, n_rounds)`: for that many rounds, this one included, `select` is sure to return the same arm and
+    to draw as many random numbers. `update` is then called only after the last of them.
+
+    With `ANY_ARM` in place of the arm, `select` is sure to draw uniformly from the same `options` instead.
+    """
+
+    options: Callable[[Tally, Any, Ints], int] = all_arms
+    """`options(tally, state, arms)` writes those at the front of `arms`, and returns their number."""
 
     look: Callable[[Any, Floats, int], None] = no_look
     """`look(state, features, context)` is called before `select`. The current features are `features[context]`."""
+
+    @property
+    def ignores_order(self) -> bool:
+        """Whether a repeated arm's rewards can be handed over all at once."""
+        return self.record is no_record or self.record_repeats is not no_record_repeats
 
 
 class CompiledParts(NamedTuple):
@@ -128,7 +162,7 @@ def observe_with(update: Callable[..., None], record: Callable[..., None]) -> Ca
             for i in range(n_objectives):
                 tally.sums[arm, i] += rewards[row, i]
                 record(tally, state, arm, i, rewards[row, i])
-            count_pull(tally, arm)
+            count_pulls(tally, arm, 1)
             update(tally, state, arm)
         return int(tally.rounds[0])
 

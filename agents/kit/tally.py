@@ -34,12 +34,12 @@ def new_tally(n_arms: int, n_objectives: int, first_arm: int) -> Tally:
 
 
 @compiled
-def count_pull(tally: Tally, arm: int | np.integer) -> None:
-    """Count one reward of this arm. The caller adds it to `sums`."""
+def count_pulls(tally: Tally, arm: int | np.integer, n_pulls: int) -> None:
+    """Count one or more rewards of this arm. The caller adds them to `sums`."""
     if tally.counts[arm] == 0:
         tally.untried[0] -= 1
-    tally.counts[arm] += 1
-    tally.rounds[0] += 1
+    tally.counts[arm] += n_pulls
+    tally.rounds[0] += n_pulls
 
 
 @compiled

@@ -42,6 +42,8 @@ def compare(
         comparison = Comparison(instances, plan, command)
         for instance, verdict in zip(instances, comparison.verdicts, strict=True):
             _print_instance(instance, verdict)
+        if plan.leap:
+            _note_agents_without_leaps(comparison.without_leaps())
         outcome = _run(comparison, execution_flags.read())
 
     if as_json:
@@ -74,6 +76,14 @@ def _print_instance(instance: Problem, verdict: "VerdictRecord | None") -> None:
     for line in (*notes_on_files, *findings(instance, verdict)):
         display.say(line)
     display.say()
+
+
+def _note_agents_without_leaps(names: list[str]) -> None:
+    """Before the runs, since at a long horizon those may take days."""
+    from lexmab_gym.views.comparison import no_leap_note
+
+    if names:
+        display.note(no_leap_note(names))
 
 
 def _run(comparison: "Comparison", options: ExecutionOptions) -> "Outcome":

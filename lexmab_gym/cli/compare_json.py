@@ -110,6 +110,7 @@ def _agent_json(board: Scoreboard, result: Result) -> dict[str, Any]:
         "optimal_share": result.optimal_share,
         "mean_rewards": result.mean_rewards.mean(axis=0).tolist(),
         "declares_priors": result.declares_priors,
+        "leapt": result.leapt,
         "priors_from": result.priors_from,
         "recommendations": checks.plain(result.recommendations),
         "optimal_recommendation_share": optimal_recommendation_share(result),

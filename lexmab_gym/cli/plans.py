@@ -33,6 +33,9 @@ class PlanFlags:
     delay: Annotated[
         str | None, Option(help="Agents observe each reward after so many more choices.  [default: 0]", metavar="N")
     ] = None
+    leap: Annotated[
+        bool, Option("--leap", help="For long horizons: draw many rounds' rewards at once, where that is exact.")
+    ] = False
 
     def read(self) -> Plan:
         specs = self.agent or []
@@ -44,6 +47,7 @@ class PlanFlags:
             regret=self.regret,
             thresholds=parse_per_objective("--thresholds", self.thresholds),
             delay=0 if self.delay is None else checks.whole_number("--delay", parse_count("--delay", self.delay), 0),
+            leap=self.leap,
         )
 
 

@@ -194,6 +194,13 @@ def whole_number(name: str, value: Any, low: int, high: int | None = None) -> in
     return number
 
 
+def flag(name: str, value: Any) -> bool:
+    """Text such as "false" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
 def horizon(rounds: Any) -> int:
     return whole_number("horizon", rounds, 1, MAX_HORIZON)
 

@@ -52,6 +52,8 @@ class AgentEntry:
     """False for a user's agent that states no priors."""
     per_run: str | None
     """With a family, a digest of the parameters that are filled in for each run. None if there are none."""
+    leapt: bool
+    """Whether its runs are played with leaps."""
 
     def same_agent(self, other: "AgentEntry") -> bool:
         """Whether the two play alike, whatever they are called."""
@@ -73,6 +75,7 @@ class AgentEntry:
             "runs": self.runs,
             "declares_priors": self.declares_priors,
             "per_run": self.per_run,
+            "leapt": self.leapt,
         }
 
     @classmethod
@@ -87,6 +90,7 @@ class AgentEntry:
             runs=record["runs"],
             declares_priors=record["declares_priors"],
             per_run=record["per_run"],
+            leapt=record.get("leapt", False),
         )
         unknown_keys = record.keys() - entry.to_dict().keys()
         if unknown_keys:
@@ -273,6 +277,8 @@ def _check(manifest: Manifest) -> None:
         checks.whole_number("runs", agent.runs, 1)
         if not isinstance(agent.declares_priors, bool) or not isinstance(agent.per_run, str | None):
             raise TypeError("an agent's declares_priors must be true or false, and its per_run a digest or null")
+        if not isinstance(agent.leapt, bool):
+            raise TypeError("an agent's leapt must be true or false")
         if not re.fullmatch("[0-9a-f]+", agent.id):  # It becomes part of a path.
             raise ValueError(f"{agent.id!r} is no agent's id")
 

@@ -38,7 +38,19 @@ def conflicts(stored: Manifest, wanted: Manifest) -> list[str]:
         if thresholds != stored_thresholds:
             scope = f"the thresholds {stored_thresholds}" if stored_thresholds else "regret without thresholds"
             reasons.append(f"with contexts, its runs on {instance.name} hold for {scope} alone")
-    return reasons
+    return reasons + _mixed_leaps(stored, wanted)
+
+
+def _mixed_leaps(stored: Manifest, wanted: Manifest) -> list[str]:
+    """One agent's runs on an instance are all leapt, or all ordinary."""
+    reasons = []
+    for agent in wanted.agents:
+        index = stored.find_instance(wanted, agent.instance)
+        entry = None if index is None else stored.find_agent(index, agent)
+        if entry is not None and entry.leapt != agent.leapt:
+            how = "with" if entry.leapt else "without"
+            reasons.append(f"its {entry.name} was played {how} --leap (leap=True)")
+    return list(dict.fromkeys(reasons))
 
 
 def _how_instance_differs(stored: Manifest, index: int, wanted: Manifest) -> str:

@@ -56,7 +56,7 @@ def standings(board: Scoreboard) -> list[Standing]:
 def _sign_of_difference(first: _FinalRegret, second: _FinalRegret, rounding_error: Floats) -> int:
     """-1 if the first has less regret, 1 if the second has, 0 for a tie, by a paired t-test on each objective.
 
-    Within a run, both agents meet common random numbers. So their difference is less noisy than either's regret.
+    Within a run, both agents meet common random numbers, unless one leapt. That makes their difference less noisy.
     """
     shared_runs, first_rows, second_rows = np.intersect1d(first.runs, second.runs, return_indices=True)
     if len(shared_runs) == 0:

@@ -50,6 +50,8 @@ class Result:
             an agent that chooses by the context does not, or if a result folder has runs without one.
         delay: Each reward was observed after so many more choices.
         wrappers: The names of the environment's wrappers that were played, the innermost first.
+        leapt: Whether the runs were played with leaps. They then have the usual distribution, but not the pulls that
+            their seeds give otherwise.
     """
 
     instance: Problem
@@ -65,6 +67,7 @@ class Result:
     recommendations: Ints | None = None
     delay: int = 0
     wrappers: tuple[str, ...] = ()
+    leapt: bool = False
     # With a family, each run's instance. Otherwise None.
     draws: Internal[Draws | None] = None
     # False for a user's agent that states no priors. It may have been told anything.
@@ -191,6 +194,8 @@ class Result:
             parts.append(f"delay {self.delay:,}")
         if self.wrappers:
             parts.append(f"under {' and '.join(self.wrappers)}")
+        if self.leapt:
+            parts.append("leapt")
         if not self.declares_priors:
             parts.append("priors not declared")
         elif self.priors and not isinstance(self.instance, Instance):

@@ -111,6 +111,7 @@ def as_result(manifest: Manifest, agent: AgentEntry, runs: Runs) -> Result:
         draws=Draws(runs.means, runs.tolerances) if isinstance(instance, InstanceFamily) else None,
         delay=manifest.delay,
         wrappers=() if wrapping is None else wrapping.names,
+        leapt=agent.leapt,
     )
 
 

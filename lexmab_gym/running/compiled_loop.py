@@ -13,22 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lexmab_gym.agents.kit.draws import Stream, fill_uniform
-from lexmab_gym.agents.kit.rule import ANY_ARM, no_record, no_skip_ahead
-from lexmab_gym.agents.kit.tally import Tally, count_pull
+from lexmab_gym.agents.kit.draws import Stream, draws_made, fill_uniform
+from lexmab_gym.agents.kit.rule import ANY_ARM, Rule, no_record, no_skip_ahead
+from lexmab_gym.agents.kit.tally import Tally, count_pulls
 from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.common.compiling import compiled
-from lexmab_gym.instances.rewards import BERNOULLI_ONLY, PARAMETRIC, RewardModel, parametric_reward
-
-Step = Callable[..., Any]
-"""One of the functions of a `Rule`."""
+from lexmab_gym.instances.rewards import RewardModel
+from lexmab_gym.running.compiled_rewards import Step, bernoulli_reward, count_successes, deliver_successes
 
 # When an agent cannot skip ahead, so many rounds are played before it is asked again. It changes no pull. A judgement:
 # asking often costs time, and asking seldom plays rounds that could have been skipped.
 _ROUNDS_BETWEEN_SKIP_ATTEMPTS = 64
-
-
-compiled(parametric_reward)
 
 
 class Pending(NamedTuple):
@@ -62,78 +57,30 @@ def _exchange(pending: Pending, arm: Any) -> Any:
     return np.uint64(arrived)
 
 
-@compiled
-def _deliver_rewards(
-    record: Step, tally: Tally, state: Any, model: RewardModel, arm: Any, cell: Any, noise: Floats, t: Any
-) -> None:
-    """Make one round's rewards from `noise[t]`, as `RewardModel.rewards` does, and hand each straight to the agent.
-
-    `cell` numbers the pair of context and arm. Without contexts, it is the arm.
-    """
-    n_objectives = tally.sums.shape[1]
-    if model.rule == BERNOULLI_ONLY:
-        for i in range(n_objectives):
-            is_success = noise[t, i] < model.thresholds[cell, i]
-            _deliver_reward(record, tally, state, arm, i, 1.0 * is_success)
-    elif model.rule == PARAMETRIC:
-        for i in range(n_objectives):
-            scale = model.scales[_row_of(model.scales, cell), i]
-            threshold = model.thresholds[_row_of(model.thresholds, cell), i]
-            reward = parametric_reward(noise[t, i], model.table[cell, i], scale, threshold)
-            _deliver_reward(record, tally, state, arm, i, reward)
-    else:  # REPLAY: the round's first random number picks one of the cell's logged rows.
-        first_row = model.first_row[cell]
-        n_rows = model.first_row[np.int64(cell) + 1] - first_row
-        row = first_row + int(noise[t, 0] * n_rows)
-        for i in range(n_objectives):
-            reward = model.table[row, i]
-            if len(model.success_rewards) and model.success_rewards[i]:
-                # The row holds a rate, negated if lower is better.
-                sign = model.success_rewards[i]
-                is_success = noise[t, 1 + i] < sign * reward
-                reward = sign * is_success
-            _deliver_reward(record, tally, state, arm, i, reward)
+def block_player(*steps: Step) -> Callable[..., None]:
+    """The loop for an instance without contexts. `steps` are those of `_player`."""
+    return _player(*steps, is_delayed=False)
 
 
-@compiled
-def _row_of(array: Floats, cell: Any) -> Any:
-    """An array with a single row has it for all cells."""
-    return np.uint64(cell) if len(array) > 1 else np.uint64(0)
-
-
-@compiled
-def _deliver_reward(record: Step, tally: Tally, state: Any, arm: Any, objective: int, reward: float) -> None:
-    tally.sums[arm, objective] += reward
-    record(tally, state, arm, objective, reward)
-
-
-@compiled
-def _tally_bernoulli_rounds(tally: Tally, model: RewardModel, arm: int, noise: Floats) -> None:
-    """Pull one arm once for each row of `noise`. The sums are whole numbers, so the order of adding changes nothing."""
-    for i in range(tally.sums.shape[1]):
-        threshold = model.thresholds[arm, i]
-        successes = 0
-        for t in range(len(noise)):
-            successes += noise[t, i] < threshold
-        tally.sums[arm, i] += successes
-    tally.counts[arm] += len(noise)
-    tally.rounds[0] += len(noise)
-
-
-def block_player(select: Step, update: Step, record: Step, skip_ahead: Step) -> Callable[..., None]:
-    """The loop for an instance without contexts."""
-    return _player(select, update, record, skip_ahead, is_delayed=False)
-
-
-def delayed_player(select: Step, update: Step, record: Step, skip_ahead: Step) -> Callable[..., None]:
+def delayed_player(*steps: Step) -> Callable[..., None]:
     """The same with delay. The first choices fill `pending`. From then on, each choice is followed by one reward."""
-    return _player(select, update, record, skip_ahead, is_delayed=True)
+    return _player(*steps, is_delayed=True)
 
 
-def _player(select: Step, update: Step, record: Step, skip_ahead: Step, *, is_delayed: bool) -> Callable[..., None]:
+def _player(
+    select: Step,
+    update: Step,
+    record: Step,
+    record_repeats: Step,
+    skip_ahead: Step,
+    reward_of: Step,
+    *,
+    is_delayed: bool,
+) -> Callable[..., None]:
     can_skip_ahead = skip_ahead is not no_skip_ahead
-    needs_only_sums = record is no_record
-    rounds_between_attempts = _ROUNDS_BETWEEN_SKIP_ATTEMPTS if needs_only_sums else 1
+    ignores_order = Rule(select, update, record, record_repeats).ignores_order
+    delivers_at_once = can_skip_ahead and ignores_order and reward_of is bernoulli_reward
+    rounds_between_attempts = _ROUNDS_BETWEEN_SKIP_ATTEMPTS if record is no_record else 1
 
     def play_block(
         tally: Tally,
@@ -160,6 +107,7 @@ def _player(select: Step, update: Step, record: Step, skip_ahead: Step, *, is_de
                 pending.counts[pending.arms[place]] += 1
             pending.is_full[0] = 1
 
+        n_objectives = tally.sums.shape[1]
         played = 0
         next_checkpoint = 0
         while played < rounds:
@@ -169,37 +117,47 @@ def _player(select: Step, update: Step, record: Step, skip_ahead: Step, *, is_de
             until_checkpoint = checkpoints[next_checkpoint] - tally.rounds[0]
             stretch = min(rounds - played, until_checkpoint, len(noise))
 
-            # The agent may promise that `update` is not needed for some rounds, and perhaps that it repeats an arm.
-            repeated_arm = ANY_ARM
-            promised_rounds = 0
-            if can_skip_ahead:
-                repeated_arm, promised_rounds = skip_ahead(tally, state, reward_limits)
-                if is_delayed and (repeated_arm == ANY_ARM or pending.counts[repeated_arm] < len(pending.arms)):
-                    promised_rounds = 0  # The promise does not allow for the rewards of other arms.
-                stretch = min(stretch, promised_rounds if promised_rounds > 0 else rounds_between_attempts)
-            skips_update = promised_rounds > 0
-            skips_select = skips_update and repeated_arm != ANY_ARM
-
-            first_row = played
+            row = played
             if draws_noise:
-                first_row = 0
-                fill_uniform(environment_stream, noise[:stretch])
+                row = 0
+                fill_uniform(environment_stream, noise, stretch)
+            end = row + stretch
+            next_attempt = row
+            next_update = row
 
-            if can_skip_ahead and needs_only_sums and skips_select and model.rule == BERNOULLI_ONLY:
-                _tally_bernoulli_rounds(tally, model, repeated_arm, noise[first_row : first_row + stretch])
-            else:
-                for t in range(first_row, first_row + stretch):
-                    # The indices are unsigned, which spares Numba its test for negative ones.
-                    arm = np.uint64(repeated_arm if skips_select else select(tally, state, agent_stream))
-                    if is_delayed and not skips_select:
-                        arm = _exchange(pending, arm)
-                    if needs_only_sums:  # Given no state, this call is compiled once for all such agents.
-                        _deliver_rewards(record, tally, None, model, arm, arm, noise, np.uint64(t))
-                    else:
-                        _deliver_rewards(record, tally, state, model, arm, arm, noise, np.uint64(t))
-                    count_pull(tally, arm)
-                    if not skips_update:
-                        update(tally, state, arm)
+            while row < end:
+                earlier_draws = draws_made(agent_stream)
+                choice = select(tally, state, agent_stream)
+                n_rounds = 1
+
+                if can_skip_ahead and row >= next_attempt:
+                    repeated_arm, promised = skip_ahead(tally, state, choice, reward_limits)
+                    if is_delayed and (repeated_arm == ANY_ARM or pending.counts[choice] < len(pending.arms)):
+                        promised = 0  # The promise does not allow for the rewards of other arms.
+                    promised = min(promised, end - row)
+                    next_attempt = row + (promised if promised > 0 else rounds_between_attempts)
+                    next_update = row + promised
+                    # If `select` draws, it must still be called in each round, to keep the agent's random numbers.
+                    if promised > 0 and repeated_arm != ANY_ARM and draws_made(agent_stream) == earlier_draws:
+                        n_rounds = promised
+
+                # The indices are unsigned, which spares Numba its test for negative ones.
+                arm = _exchange(pending, choice) if is_delayed else np.uint64(choice)
+                if delivers_at_once and n_rounds > 1:
+                    for i in range(n_objectives):
+                        successes = count_successes(model, arm, noise, row, n_rounds, i)
+                        deliver_successes(record_repeats, tally, state, arm, i, successes, n_rounds)
+                else:
+                    for t in range(row, row + n_rounds):
+                        for i in range(n_objectives):
+                            reward = reward_of(model, arm, noise, np.uint64(t), i)
+                            tally.sums[arm, i] += reward
+                            record(tally, state, arm, i, reward)
+                count_pulls(tally, arm, n_rounds)
+
+                row += n_rounds
+                if row >= next_update:
+                    update(tally, state, arm)
             played += stretch
 
             if tally.rounds[0] == checkpoints[next_checkpoint]:
@@ -209,7 +167,7 @@ def _player(select: Step, update: Step, record: Step, skip_ahead: Step, *, is_de
     return play_block
 
 
-def contextual_player(select: Step, update: Step, record: Step, look: Step) -> Callable[..., None]:
+def contextual_player(select: Step, update: Step, record: Step, look: Step, reward_of: Step) -> Callable[..., None]:
     """The loop for an instance with contexts. It never skips ahead, and leaves the checkpoints to the engine."""
 
     def play_block(
@@ -224,13 +182,16 @@ def contextual_player(select: Step, update: Step, record: Step, look: Step) -> C
         noise: Floats,
     ) -> None:
         """Play a round for each of `contexts`, and add each pull's row of `measures` to `sums`."""
-        n_arms = len(tally.counts)
+        n_arms, n_objectives = tally.sums.shape
         for t in range(len(contexts)):
             look(state, features, contexts[t])
             arm = select(tally, state, agent_stream)
             cell = contexts[t] * n_arms + arm
-            _deliver_rewards(record, tally, state, model, arm, cell, noise, t)
-            count_pull(tally, arm)
+            for i in range(n_objectives):
+                reward = reward_of(model, cell, noise, t, i)
+                tally.sums[arm, i] += reward
+                record(tally, state, arm, i, reward)
+            count_pulls(tally, arm, 1)
             update(tally, state, arm)
             for measure in range(len(sums)):
                 sums[measure] += measures[cell, measure]

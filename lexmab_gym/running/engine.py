@@ -1,15 +1,18 @@
-"""One run of one agent. `play` chooses among three loops, which all give the same pulls.
+"""One run of one agent. `play` chooses among four loops. The first three give the same pulls.
 
 - The Gymnasium loop (gymnasium_loop.py) takes any agent and any wrappers, and defines what a run is.
 - The compiled loop takes an agent with a compiled rule, on an instance without contexts.
 - The contextual loop takes such an agent on an instance with contexts.
+- The leaping loop (leaping.py) is played on request, and gives other pulls with the same distribution.
 
-The last two play a block of rounds at a time: compiled_loop.py has the rounds, and pacing.py the blocks' sizes.
+The compiled and the contextual loop play a block of rounds at a time: compiled_loop.py has the rounds, and pacing.py
+the blocks' sizes.
 
 A round's noise depends on the environment's seed alone, never on the arm. So all agents in a run meet common random
 numbers, and the noise of many rounds can be drawn at once.
 """
 
+import bisect
 import copy
 import functools
 import itertools
@@ -26,23 +29,29 @@ from lexmab_gym.agents.kit.bases.informed import InformedAgent
 from lexmab_gym.agents.kit.draws import stream_of
 from lexmab_gym.agents.kit.rule import CompiledParts
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import Floats, Ints
+from lexmab_gym.common.checks import Floats, InputError, Ints
 from lexmab_gym.common.compiling import is_cached, machine_code, padded
 from lexmab_gym.instances.contexts.instance import ContextualInstance, require_contexts
+from lexmab_gym.instances.family import InstanceFamily
 from lexmab_gym.instances.instance import Instance
-from lexmab_gym.instances.problem import Played
+from lexmab_gym.instances.problem import Played, Problem
 from lexmab_gym.instances.rewards import RewardSource, context_rng, draw_contexts, environment_rng
 from lexmab_gym.results.result import NO_RECOMMENDATION
-from lexmab_gym.running.compiled_loop import Pending, Step, block_player, contextual_player, delayed_player, new_pending
+from lexmab_gym.running.compiled_loop import Pending, block_player, contextual_player, delayed_player, new_pending
+from lexmab_gym.running.compiled_rewards import Step, reward_step
 from lexmab_gym.running.gymnasium_loop import play_in_gymnasium
+from lexmab_gym.running.leaping import Distributions, distributions_of, leaping_player, rule_can_leap
 from lexmab_gym.running.pacing import BlockPacer, ReportProgress
 from lexmab_gym.running.run import Run
+from lexmab_gym.running.wrapped import WrappedEnv
 
 # These count random numbers, and change no pull. The first two cap a block, so that memory does not grow with the
 # horizon. They are judgements between memory and the cost of a call; a round with contexts is slower, so needs fewer.
 _MAX_DRAWS_PER_BLOCK = 2**18
 _MAX_DRAWS_PER_CONTEXTUAL_BLOCK = 2**14
 _DRAWS_IN_SCRATCH_SPACE = 2**11  # 16 kB, to stay in the processor's fastest cache.
+
+_WORK_PER_LEAPING_BLOCK = 2**20  # Steps times arms times objectives. A judgement: it answers Ctrl-C within a second.
 
 
 class RunOutcome(NamedTuple):
@@ -66,6 +75,8 @@ def play(run: Run, agent: Any, report_progress: ReportProgress) -> RunOutcome:
         parts = agent.compiled_parts()
         if isinstance(run.instance, ContextualInstance):
             _contextual_loop(run.instance, run, parts, report_progress)
+        elif run.leaps:
+            _leaping_loop(run, parts, report_progress)
         else:
             _compiled_loop(run, parts, report_progress)
         agent.adopt(parts)
@@ -106,6 +117,15 @@ def is_compiled(agent: object) -> TypeGuard[BanditAgent]:
     return inherits_act and inherits_observe
 
 
+def can_leap(problem: Problem, agent: object, delay: int, env: WrappedEnv | None) -> bool:
+    """Whether the leaping loop can play this agent here. A family is judged by its first few instances."""
+    if delay or env is not None or not is_compiled(agent) or takes_context(agent) or problem.has_contexts:
+        return False
+    rule = agent.compiled_parts().rule
+    played = problem.probes() if isinstance(problem, InstanceFamily) else [problem]
+    return all(rule_can_leap(rule, phase) for instance in played for phase in instance.phases)
+
+
 def needs_compiling(instance: Instance, agent: BanditAgent) -> bool:
     """Whether the agent's first run on such an instance would have to wait for Numba."""
     parts = agent.compiled_parts()
@@ -144,6 +164,28 @@ def _compiled_loop(run: Run, parts: CompiledParts, report_progress: ReportProgre
         for rounds in pacer.blocks(end - start):
             noise = scratch_space if _loop_draws_noise(source) else source.draw_noise(rng, rounds)
             play_block(model, noise, rounds)
+
+
+def _leaping_loop(run: Run, parts: CompiledParts, report_progress: ReportProgress) -> None:
+    instance = run.instance
+    if not all(rule_can_leap(parts.rule, phase) for phase in instance.phases):
+        raise InputError(
+            "This run's instance has correlated rewards, where the family's first ones have none. Leapt and ordinary "
+            "runs are never mixed, so leave out leap."
+        )
+    phases = [distributions_of(phase) for phase in instance.phases]
+    play_block = _leaping_program(parts, environment_rng(run.environment_seed), phases[0]).compile()
+    max_steps = max(_WORK_PER_LEAPING_BLOCK // (instance.n_arms * instance.n_objectives), 1)
+
+    played = 0
+    for index, checkpoint in enumerate(run.checkpoints.tolist()):
+        rewards = phases[bisect.bisect_right(instance.changes, played)]
+        while played < checkpoint:
+            play_block(rewards, checkpoint, max_steps)
+            rounds = int(parts.tally.rounds[0]) - played
+            report_progress(rounds)
+            played += rounds
+        run.pulls[index] = parts.tally.counts
 
 
 def _contextual_loop(
@@ -201,7 +243,7 @@ def _program(
     example_rounds = 0
     return _Program(
         player=delayed_player if len(pending.arms) else block_player,
-        steps=(rule.select, rule.update, rule.record, rule.skip_ahead),
+        steps=(rule.select, rule.update, rule.record, rule.record_repeats, rule.skip_ahead, reward_step(source.model)),
         run_arguments=(
             parts.tally,
             parts.state,
@@ -217,16 +259,30 @@ def _program(
     )
 
 
+def _leaping_program(parts: CompiledParts, rng: np.random.Generator, example_rewards: Distributions) -> _Program:
+    rule = parts.rule
+    scratch_arms = padded(np.zeros_like(parts.tally.counts))
+    example_last_round = 0
+    example_max_steps = 0
+    return _Program(
+        player=leaping_player,
+        steps=(rule.select, rule.update, rule.record_repeats, rule.skip_ahead, rule.options),
+        run_arguments=(parts.tally, parts.state, parts.rng, rng, scratch_arms),
+        example_block_arguments=(example_rewards, example_last_round, example_max_steps),
+    )
+
+
 def _contextual_program(instance: ContextualInstance, parts: CompiledParts) -> _Program:
     rule = parts.rule
+    model = instance.reward_source().model
     example_measures = np.zeros((0, 0))
     example_sums = np.zeros(0)
     example_contexts = np.zeros(0, np.int64)
     example_noise = np.zeros((0, 0))
     return _Program(
         player=contextual_player,
-        steps=(rule.select, rule.update, rule.record, rule.look),
-        run_arguments=(parts.tally, parts.state, parts.rng, instance.reward_source().model, instance.features),
+        steps=(rule.select, rule.update, rule.record, rule.look, reward_step(model)),
+        run_arguments=(parts.tally, parts.state, parts.rng, model, instance.features),
         example_block_arguments=(example_measures, example_sums, example_contexts, example_noise),
     )
 

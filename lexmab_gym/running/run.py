@@ -18,6 +18,7 @@ class Run(NamedTuple):
     agent_seed: int
     delay: int
     """A reward is observed after so many more choices. It is at most the horizon."""
+    leaps: bool
     checkpoints: Ints
     """The rounds after which to record. They include each change of the instance, and the last is the horizon."""
     pulls: Ints

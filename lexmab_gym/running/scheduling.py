@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import os
 import tempfile
 import warnings
@@ -43,6 +44,8 @@ _ALL_CORES = -1  # As joblib writes it.
 _WORK_PER_COMPILED_BATCH = 30_000_000  # Rounds times arms times objectives: under a second, for most compiled agents.
 _BATCHES_PER_PYTHON_JOB = 1000  # A run may be very slow, so it is a batch of its own unless there are thousands.
 _MIN_BATCHES_LEFT_PER_WORKER = 2
+
+_LEAPING_COST = 10  # A run that leaps costs about as much as so many times sqrt(horizon) rounds, as OM-LEX's does.
 
 OnFinished = Callable[[FinishedBatch], None]
 
@@ -195,8 +198,10 @@ def _max_batch_size(job: Job, compiled: bool) -> int:
         return len(job.runs) // _BATCHES_PER_PYTHON_JOB
     n_features = getattr(job.instance, "n_features", 0)
     work_per_round = job.instance.n_arms * job.instance.n_objectives * (1 + n_features)
-    horizon = int(job.checkpoints[-1])
-    return _WORK_PER_COMPILED_BATCH // (horizon * work_per_round)
+    n_steps = int(job.checkpoints[-1])
+    if job.leaps:
+        n_steps = min(n_steps, _LEAPING_COST * math.isqrt(n_steps))
+    return _WORK_PER_COMPILED_BATCH // (n_steps * work_per_round)
 
 
 def _split(job: Job, max_batch_size: int, n_workers: int) -> Iterator[Job]:

@@ -24,6 +24,7 @@ from lexmab_gym.results.result import (
     run_seeds,
 )
 from lexmab_gym.running.agent_checks import check_delay
+from lexmab_gym.running.engine import can_leap
 from lexmab_gym.running.features import features_of
 from lexmab_gym.running.progress import when_to_show
 from lexmab_gym.running.recipe import Prepared, prepare
@@ -55,11 +56,12 @@ def simulate(
     checkpoints: ArrayLike | None = None,
     progress: bool | None = None,
     delay: int = 0,
+    leap: bool = False,
 ) -> Result:
     """Run fresh copies of an agent, and count their pulls.
 
-    Run r pulls exactly the arms that the Gymnasium loop pulls with `result.seeds[r]`, whatever the other
-    arguments are and wherever it runs. Agents that are simulated with the same seed meet common random numbers.
+    Unless it leaps, run r pulls exactly the arms that the Gymnasium loop pulls with `result.seeds[r]`, whatever the
+    other arguments are and wherever it runs. Agents with the same seed then meet common random numbers.
 
     Args:
         instance: An `Instance`, a `DriftingInstance`, an `InstanceFamily`, a built-in's name, or an environment. One
@@ -76,6 +78,9 @@ def simulate(
         progress: Show a bar on standard error. Default: only on a terminal, once a second has passed.
         delay: The agent observes each reward after so many more choices; 0 is at once. Rewards that are still on their
             way at the horizon are never observed, though their pulls count.
+        leap: Where the agent is sure of its next choices, draw the sums of their rewards at once. The result has the
+            same distribution, but other pulls. An agent or an instance that does not allow it is played as usual, and
+            `result.leapt` says which it was.
 
     Returns:
         A `Result`, with each run's pull counts and regret at every checkpoint.
@@ -92,7 +97,7 @@ def simulate(
     problem = as_problem(instance)
     horizon = checks.horizon(horizon)
     rounds = checkpoint_rounds(horizon, checkpoints, problem.changes)
-    [result] = simulate_all([(instance, agent)], rounds, runs, seed, jobs, when_to_show(progress), delay)
+    [result] = simulate_all([(instance, agent)], rounds, runs, seed, jobs, when_to_show(progress), delay, leap)
     return result
 
 
@@ -105,12 +110,14 @@ def simulate_all(
     jobs: int | None,
     show_after: float | None,
     delay: int = 0,
+    leap: bool = False,
 ) -> list[Result]:
     """Simulate each pair of an instance and an agent, on one pool of workers. Returns a result for each."""
     problems = [as_problem(source) for source, _ in pairs]
     runs = checked_runs(runs, len(checkpoints) * sum(problem.n_arms for problem in problems))
     seeds = run_seeds(checks.whole_number("seed", seed, 0), runs)
     horizon = int(checkpoints[-1])
+    leap = checks.flag("leap", leap)
 
     results = []
     work = []
@@ -121,12 +128,22 @@ def simulate_all(
         [spec] = agent_specs([(None, given_agent)], problem.example, thresholds=None)
         prepared = prepare(spec, problem, horizon, features_of(source))
         check_delay(prepared.agent, delay)
-        result = _blank_result(problem, prepared, checkpoints, seeds, delay, env)
-        thresholds = None if result.totals is None else result.totals.thresholds
+        leaps = leap and can_leap(problem, prepared.agent, delay, env)
+        result = _blank_result(problem, prepared, checkpoints, seeds, delay, env, leaps)
         results.append(result)
-        work.append(
-            Job(problem, prepared.agent, checkpoints, result.runs, seeds, thresholds, prepared.recipe, delay, env)
+        job = Job(
+            instance=problem,
+            agent=prepared.agent,
+            checkpoints=checkpoints,
+            runs=result.runs,
+            seeds=seeds,
+            thresholds=None if result.totals is None else result.totals.thresholds,
+            recipe=prepared.recipe,
+            delay=delay,
+            env=env,
+            leaps=leaps,
         )
+        work.append(job)
     recommendations = np.zeros((len(pairs), runs), np.int64)
     ruled_out_counts = [0] * len(pairs)
 
@@ -161,7 +178,13 @@ def checked_delay(given: Any, problem: Problem) -> int:
 
 
 def _blank_result(
-    problem: Problem, prepared: Prepared, checkpoints: Ints, seeds: Ints, delay: int, env: WrappedEnv | None
+    problem: Problem,
+    prepared: Prepared,
+    checkpoints: Ints,
+    seeds: Ints,
+    delay: int,
+    env: WrappedEnv | None,
+    leaps: bool,
 ) -> Result:
     """A result whose arrays are still to be filled in."""
     n_runs = len(seeds)
@@ -180,6 +203,7 @@ def _blank_result(
         draws=blank_draws(problem, n_runs),
         delay=delay,
         wrappers=() if env is None else env.names,
+        leapt=leaps,
     )
 
 

@@ -47,6 +47,8 @@ class Job(NamedTuple):
     delay: int = 0
     env: WrappedEnv | None = None
     """The user's environment, if its wrappers must be played."""
+    leaps: bool = False
+    """Only where `can_leap` allows it."""
 
     @property
     def is_compiled(self) -> bool:
@@ -130,6 +132,7 @@ def play_batch(batch: Batch, shared_counters: Ints | str) -> FinishedBatch:
                 environment_seed=environment_seed,
                 agent_seed=agent_seed,
                 delay=delay,
+                leaps=job.leaps,
                 checkpoints=job.checkpoints,
                 pulls=pulls[row],
                 measures=pull_measures,

@@ -67,7 +67,12 @@ def build_from_spec(spec: AgentSpec, problem: Problem, horizon: int, features: F
 
 
 def agent_id(
-    manifest: Manifest, instance_index: int, algorithm: str, parameters: dict[str, Any], per_run: str | None
+    manifest: Manifest,
+    instance_index: int,
+    algorithm: str,
+    parameters: dict[str, Any],
+    per_run: str | None,
+    leaps: bool,
 ) -> str:
     """A digest of what decides an agent's runs. It names their folder."""
     definition = manifest.instances[instance_index].definition()
@@ -77,6 +82,8 @@ def agent_id(
     additions = [manifest.delay, None if wrapping is None else wrapping.to_dict(), per_run]
     if any(additions):  # Without any, an agent has the id that it had before version 3.
         identity += additions
+    if leaps:
+        identity.append("leapt")
     return _digest(json.dumps(identity, sort_keys=True), _ID_LENGTH)
 
 

@@ -21,6 +21,7 @@ from lexmab_gym.results.scoreboard import Scoreboard
 from lexmab_gym.results.store import PULLS, as_result, scoreboards, stored_runs
 from lexmab_gym.running.agent_checks import check_delay
 from lexmab_gym.running.cluster import dask_cluster
+from lexmab_gym.running.engine import can_leap
 from lexmab_gym.running.features import features_of
 from lexmab_gym.running.scheduling import checked_jobs, run_jobs
 from lexmab_gym.running.simulation import checked_delay, checked_runs, checkpoint_rounds, warn_of_wrong_prior
@@ -77,6 +78,7 @@ class Comparison:
 
         horizon = checks.horizon(plan.horizon)
         seed = checks.whole_number("seed", plan.seed, 0)
+        leap = checks.flag("leap", plan.leap)
         delay = plan.delay
         for instance in instances:
             delay = checked_delay(delay, instance)
@@ -118,10 +120,15 @@ class Comparison:
             for spec in specs:
                 built = build_from_spec(spec, instances[index], horizon, features)
                 check_delay(built.prepared.agent, delay)
-                self._add_agent(index, built)
+                leaps = leap and can_leap(instances[index], built.prepared.agent, delay, self._envs[index])
+                self._add_agent(index, built, leaps)
         self._wanted.versions.append(current_versions(list(self._built.values())))
 
-    def _add_agent(self, instance_index: int, built: BuiltAgent) -> None:
+    def without_leaps(self) -> list[str]:
+        """The names of the agents that play every round on some instance."""
+        return list(dict.fromkeys(agent.name for agent in self._wanted.agents if not agent.leapt))
+
+    def _add_agent(self, instance_index: int, built: BuiltAgent, leaps: bool) -> None:
         wanted = self._wanted
         earlier = wanted.agents_on(instance_index)
         name = built.spec.name
@@ -131,7 +138,7 @@ class Comparison:
         if any(other.fingerprint != built.fingerprint for other in namesakes):
             algorithm += f" as {name}"  # Two classes that one function made have one name.
 
-        new_id = agent_id(wanted, instance_index, algorithm, built.parameters, built.per_run)
+        new_id = agent_id(wanted, instance_index, algorithm, built.parameters, built.per_run, leaps)
         names_by_id = {entry.id: entry.name for entry in earlier}
         if new_id in names_by_id:
             checks.warn(f"{name} is the same agent as {names_by_id[new_id]}, and runs once.")
@@ -149,6 +156,7 @@ class Comparison:
             runs=self._n_runs,
             declares_priors=built.prepared.declares_priors,
             per_run=built.per_run,
+            leapt=leaps,
         )
         wanted.agents.append(entry)
         self._built[new_id] = built
@@ -212,6 +220,7 @@ class Comparison:
                 recipe=built.prepared.recipe,
                 delay=manifest.delay,
                 env=self._envs[agent.instance],
+                leaps=entry.leapt,
             )
             jobs.append(job)
             if built.fingerprint:

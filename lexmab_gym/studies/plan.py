@@ -38,6 +38,8 @@ class Plan:
     """Those of satisficing regret, in the units of the user's table."""
     delay: int = 0
     """Each reward is observed after so many more choices."""
+    leap: bool = False
+    """Whether the agents that can are played with leaps."""
 
     def __post_init__(self) -> None:
         checks.one_of("kind of regret", self.kind, REGRET_KINDS)

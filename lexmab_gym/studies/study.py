@@ -35,6 +35,7 @@ def compare(
     scheduler: str | None = None,
     progress: bool | None = None,
     delay: int = 0,
+    leap: bool = False,
 ) -> StoredResults:
     """Run every agent on every instance, as `lexmab compare` does.
 
@@ -57,6 +58,7 @@ def compare(
         scheduler: The address of a Dask cluster to run on.
         progress: Show a bar on standard error. Default: only on a terminal.
         delay: Agents observe each reward after so many more choices, as in `simulate`.
+        leap: Play the agents that allow it with leaps, as in `simulate`. Each result's `leapt` says which did.
 
     Returns:
         `StoredResults`, with a `Result` for each instance and agent, and their tables and plots.
@@ -77,7 +79,7 @@ def compare(
         sources.append(given)
         problems.append(problem.labelled(label or problem.name or f"instance {number}"))
     labelled_agents = [] if agents is None else with_labels("agent", agents)
-    plan = Plan(labelled_agents, horizon, runs, seed, regret, thresholds, delay)
+    plan = Plan(labelled_agents, horizon, runs, seed, regret, thresholds, delay, leap)
     comparison = Comparison(problems, plan, _command(plan), relabels=True, sources=sources)
 
     is_kept = out is not None
@@ -130,4 +132,6 @@ def _command(plan: Plan) -> str:
     delay = checks.plain(plan.delay)
     if delay != 0:
         keywords.append(f"delay={delay!r}")
+    if checks.flag("leap", plan.leap):
+        keywords.append("leap=True")
     return f"lexmab_gym.compare({', '.join(['...', *keywords])})"

@@ -18,7 +18,7 @@ def changes_reached(board: Scoreboard) -> list[int]:
 
 
 def conditions(board: Scoreboard) -> list[str]:
-    """A sentence on each of a family, drift, the source of the priors, a delay and wrappers, where they apply."""
+    """A sentence on each of a family, drift, the source of the priors, a delay, wrappers and leaps, where they apply."""
     sentences = []
     if isinstance(board.instance, InstanceFamily):
         sentences.append("Each run has its own instance, so intervals are over instances.")
@@ -32,6 +32,11 @@ def conditions(board: Scoreboard) -> list[str]:
         sentences.append(f"Rewards are delayed by {counted(first.delay, 'round')}.")
     if first.wrappers:
         sentences.append(f"Agents played under {' and '.join(first.wrappers)}; regret is by the unwrapped means.")
+
+    leapt = [result.agent for result in board.results if result.leapt]
+    if leapt:
+        who = "All agents" if len(leapt) == len(board.results) else ", ".join(leapt)
+        sentences.append(f"{who} leapt: runs have the usual distribution, but other pulls for a seed.")
     return sentences
 
 

@@ -40,7 +40,7 @@ _MAX_PLAIN_NUMBER = 1e15
 """Not far above this, a float no longer holds every whole number."""
 
 _CSV_HEADER = ("instance", "agent", "priors", "runs", "regret", "round", "objective", "mean", "sd", "ci_low", "ci_high")
-_CSV_CONDITIONS_HEADER = ("interval_over", "priors_from", "delay", "wrappers")
+_CSV_CONDITIONS_HEADER = ("interval_over", "priors_from", "delay", "wrappers", "leapt")
 
 
 def with_margin(mean: float, margin: float) -> str:
@@ -166,7 +166,7 @@ def _regret_rows(board: Scoreboard, result: Result) -> Iterator[list[Any]]:
     labels = [board.instance.name, result.agent, priors, len(result.runs)]
     interval_over = "instances" if isinstance(board.instance, InstanceFamily) else "runs"
     priors_from = result.priors_from if result.priors else ""
-    conditions = [interval_over, priors_from, result.delay, " ".join(result.wrappers)]
+    conditions = [interval_over, priors_from, result.delay, " ".join(result.wrappers), int(result.leapt)]
     for kind in board.kinds:
         mean, sd, margin = estimate(board._replace(kind=kind).regret(result))
         by_checkpoint = np.stack([mean, sd, mean - margin, mean + margin], axis=-1).tolist()

@@ -138,7 +138,7 @@ def test_agents_keep_their_released_ids(sample):
     manifest = Manifest.read(SAMPLES / sample)
     ids = []
     for agent in manifest.agents:
-        ids.append(agent_id(manifest, agent.instance, agent.algorithm, agent.parameters, agent.per_run))
+        ids.append(agent_id(manifest, agent.instance, agent.algorithm, agent.parameters, agent.per_run, False))
     assert sorted(ids) == sorted(path.name for path in (SAMPLES / sample / "pulls").iterdir())
 
 

@@ -10,8 +10,9 @@ from lexmab_gym.agents.kit.arm_set import ArmSet, members, new_arm_set, set_memb
 from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.choice import argmax_among
 from lexmab_gym.agents.kit.draws import Stream
+from lexmab_gym.agents.kit.rule import ANY_ARM
 from lexmab_gym.agents.kit.tally import Tally
-from lexmab_gym.common.checks import Floats, Ints
+from lexmab_gym.common.checks import MAX_HORIZON, Floats, Ints
 from lexmab_gym.common.compiling import compiled
 
 
@@ -54,6 +55,14 @@ def eliminate(tally: Tally, state: State, i: int, max_gap: float) -> None:
         gap = best_estimate - tally.sums[arm, i] / tally.counts[arm]
         if gap > max_gap * state.noise_scale[i]:
             set_membership(state.active, arm, False)
+
+
+@compiled
+def skip_ahead(tally: Tally, state: State, arm: int, limits: Floats) -> tuple[int, int]:
+    """The last active arm is played for ever."""
+    if tally.untried[0] or state.active.size[0] > 1 or arm != state.active.arms[0]:
+        return ANY_ARM, 0
+    return arm, MAX_HORIZON
 
 
 class EliminationAgent(BanditAgent):
