@@ -81,9 +81,11 @@ def jit() -> Any:
     """Numba. It is imported on first need, so that `decide` can run these functions as Python without the wait."""
     import numba.extending
 
+    from lexmab_gym.common.link_only import helper_options
+
     with _compiling:
         while _unregistered:
-            numba.extending.register_jitable(forceinline=True, **_OPTIONS)(_unregistered.pop())
+            numba.extending.register_jitable(forceinline=True, **_OPTIONS, **helper_options())(_unregistered.pop())
     return numba
 
 

@@ -18,7 +18,7 @@ def changes_reached(board: Scoreboard) -> list[int]:
 
 
 def conditions(board: Scoreboard) -> list[str]:
-    """A sentence on each of a family, drift, the source of the priors, a delay, wrappers and leaps, where they apply."""
+    """A sentence on each of a family, drift, the source of the priors, a delay, wrappers and leaps that applies."""
     sentences = []
     if isinstance(board.instance, InstanceFamily):
         sentences.append("Each run has its own instance, so intervals are over instances.")
