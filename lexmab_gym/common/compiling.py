@@ -10,7 +10,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -104,41 +104,60 @@ def machine_code(
     with _compiling:
         if key in _entry_points:
             return _entry_points[key]
-
-        closure = build(*parts)
-        numba = jit()
-        if numba.config.DISABLE_JIT or any(getattr(part, "stays_python", False) for part in parts):
+        if jit().config.DISABLE_JIT or any(getattr(part, "stays_python", False) for part in parts):
             # Compiled code wraps around and divides by 0 without a word, so this must too.
-            _entry_points[key] = np.errstate(all="ignore")(closure)
-            return _entry_points[key]
-
-        _name_after_source(closure, key)
-        types = tuple(numba.typeof(argument) for argument in example_arguments)
-        use_cache = not _has_users_code(parts)
-        with _garbage_collection_paused():
-            dispatcher, entry_point = _compile(closure, types, use_cache, nogil=frees_gil, **_OPTIONS)
-        _dispatchers.append(dispatcher)
-        _entry_points[key] = entry_point
+            _entry_points[key] = np.errstate(all="ignore")(build(*parts))
+        else:
+            Compilation(build, parts, key, _signature(example_arguments), frees_gil).run()
         return _entry_points[key]
 
 
-def is_cached(build: Callable[..., Any], parts: tuple[Callable[..., Any], ...], *example_arguments: Any) -> bool:
-    """Whether `machine_code` would find it in memory or on disk, or could not keep it there anyway."""
+class Compilation(NamedTuple):
+    """The work behind a call of `machine_code`. It can be pickled, so that another process fills the disk cache."""
+
+    build: Callable[..., Callable[..., Any]]
+    parts: tuple[Callable[..., Any], ...]
+    key: tuple[Any, ...]
+    signature: tuple[Any, ...]
+    frees_gil: bool
+
+    def run(self) -> None:
+        with _compiling, _garbage_collection_paused():
+            if self.key in _entry_points:
+                return
+            closure = self.build(*self.parts)
+            _name_after_source(closure, self.key)
+            use_cache = not _has_users_code(self.parts)
+            dispatcher, entry_point = _compile(closure, self.signature, use_cache, nogil=self.frees_gil, **_OPTIONS)
+            _dispatchers.append(dispatcher)
+            _entry_points[self.key] = entry_point
+
+
+def missing_from_cache(
+    build: Callable[..., Any], parts: tuple[Callable[..., Any], ...], *example_arguments: Any, frees_gil: bool
+) -> Compilation | None:
+    """None if `machine_code` would find it in memory or on disk, or could not keep it there anyway."""
     key = _key(build, parts, example_arguments)
     if key in _entry_points or jit().config.DISABLE_JIT or _has_users_code(parts):
-        return True
+        return None
     closure = build(*parts)
     _name_after_source(closure, key)
     try:
         folder = Path(jit().njit(closure, cache=True).stats.cache_path)
-        return any(folder.glob(f"*{closure.__qualname__}*"))
+        if any(folder.glob(f"*{closure.__qualname__}*")):
+            return None
     except (RuntimeError, OSError):
-        return True
+        return None
+    return Compilation(build, parts, key, _signature(example_arguments), frees_gil)
 
 
 def _key(build: Callable[..., Any], parts: tuple[Any, ...], example_arguments: tuple[Any, ...]) -> tuple[Any, ...]:
     argument_types = [type(argument) for argument in example_arguments]
     return build, *parts, *argument_types
+
+
+def _signature(example_arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(jit().typeof(argument) for argument in example_arguments)
 
 
 def _has_users_code(parts: tuple[Callable[..., Any], ...]) -> bool:

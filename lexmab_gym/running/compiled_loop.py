@@ -18,7 +18,6 @@ from lexmab_gym.agents.kit.rule import ANY_ARM, Rule, no_record, no_skip_ahead
 from lexmab_gym.agents.kit.tally import Tally, count_pulls
 from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.common.compiling import compiled
-from lexmab_gym.instances.rewards import RewardModel
 from lexmab_gym.running.compiled_rewards import Step, bernoulli_reward, count_successes, deliver_successes
 
 # When an agent cannot skip ahead, so many rounds are played before it is asked again. It changes no pull. A judgement:
@@ -92,7 +91,7 @@ def _player(
         pulls: Ints,
         environment_stream: Stream,
         draws_noise: bool,
-        model: RewardModel,
+        reward_inputs: Any,
         noise: Floats,
         rounds: int,
     ) -> None:
@@ -100,6 +99,7 @@ def _player(
 
         With `draws_noise`, `noise` is scratch space, to be filled from `environment_stream`. Otherwise it has a row
         for each of the rounds already. The tally is the run's clock, so rounds and checkpoints count observed rewards.
+        Without delay, `pending` is None.
         """
         if is_delayed and not pending.is_full[0]:
             for place in range(len(pending.arms)):
@@ -145,12 +145,12 @@ def _player(
                 arm = _exchange(pending, choice) if is_delayed else np.uint64(choice)
                 if delivers_at_once and n_rounds > 1:
                     for i in range(n_objectives):
-                        successes = count_successes(model, arm, noise, row, n_rounds, i)
+                        successes = count_successes(reward_inputs, arm, noise, row, n_rounds, i)
                         deliver_successes(record_repeats, tally, state, arm, i, successes, n_rounds)
                 else:
                     for t in range(row, row + n_rounds):
                         for i in range(n_objectives):
-                            reward = reward_of(model, arm, noise, np.uint64(t), i)
+                            reward = reward_of(reward_inputs, arm, noise, np.uint64(t), i)
                             tally.sums[arm, i] += reward
                             record(tally, state, arm, i, reward)
                 count_pulls(tally, arm, n_rounds)
@@ -162,7 +162,7 @@ def _player(
 
             if tally.rounds[0] == checkpoints[next_checkpoint]:
                 for a in range(len(tally.counts)):
-                    pulls[next_checkpoint, a] = tally.counts[a] + pending.counts[a]
+                    pulls[next_checkpoint, a] = tally.counts[a] + (pending.counts[a] if is_delayed else 0)
 
     return play_block
 
@@ -174,7 +174,7 @@ def contextual_player(select: Step, update: Step, record: Step, look: Step, rewa
         tally: Tally,
         state: Any,
         agent_stream: Stream,
-        model: RewardModel,
+        reward_inputs: Any,
         features: Floats,
         measures: Floats,
         sums: Floats,
@@ -188,7 +188,7 @@ def contextual_player(select: Step, update: Step, record: Step, look: Step, rewa
             arm = select(tally, state, agent_stream)
             cell = contexts[t] * n_arms + arm
             for i in range(n_objectives):
-                reward = reward_of(model, cell, noise, t, i)
+                reward = reward_of(reward_inputs, cell, noise, t, i)
                 tally.sums[arm, i] += reward
                 record(tally, state, arm, i, reward)
             count_pulls(tally, arm, 1)

@@ -25,9 +25,14 @@ def reward_step(model: RewardModel) -> Step:
     return bernoulli_reward if model.rule == BERNOULLI_ONLY else other_reward
 
 
+def reward_inputs(model: RewardModel) -> Floats | RewardModel:
+    """The first argument of that step. Each array that a loop is given adds to its compiling."""
+    return model.thresholds if model.rule == BERNOULLI_ONLY else model
+
+
 @compiled
-def bernoulli_reward(model: RewardModel, cell: Any, noise: Floats, t: Any, i: int) -> float:
-    return 1.0 if noise[t, i] < model.thresholds[cell, i] else 0.0
+def bernoulli_reward(thresholds: Floats, cell: Any, noise: Floats, t: Any, i: int) -> float:
+    return 1.0 if noise[t, i] < thresholds[cell, i] else 0.0
 
 
 @compiled
@@ -56,9 +61,9 @@ def _row_of(array: Floats, cell: Any) -> Any:
 
 
 @compiled
-def count_successes(model: RewardModel, arm: Any, noise: Floats, first_row: int, n_rounds: int, i: int) -> int:
+def count_successes(thresholds: Floats, arm: Any, noise: Floats, first_row: int, n_rounds: int, i: int) -> int:
     """The sum of `bernoulli_reward` over so many rounds."""
-    threshold = model.thresholds[arm, i]
+    threshold = thresholds[arm, i]
     successes = 0
     for t in range(first_row, first_row + n_rounds):
         successes += noise[np.uint64(t), i] < threshold

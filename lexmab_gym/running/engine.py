@@ -14,9 +14,7 @@ numbers, and the noise of many rounds can be drawn at once.
 
 import bisect
 import copy
-import functools
 import itertools
-from collections.abc import Callable
 from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
@@ -26,22 +24,21 @@ from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.bases.contextual import ContextualAgent
 from lexmab_gym.agents.kit.bases.custom import ContextualCustomAgent, takes_context
 from lexmab_gym.agents.kit.bases.informed import InformedAgent
-from lexmab_gym.agents.kit.draws import stream_of
 from lexmab_gym.agents.kit.rule import CompiledParts
 from lexmab_gym.common import checks
-from lexmab_gym.common.checks import Floats, InputError, Ints
-from lexmab_gym.common.compiling import is_cached, machine_code, padded
+from lexmab_gym.common.checks import Floats, InputError
+from lexmab_gym.common.compiling import padded
 from lexmab_gym.instances.contexts.instance import ContextualInstance, require_contexts
 from lexmab_gym.instances.family import InstanceFamily
-from lexmab_gym.instances.instance import Instance
-from lexmab_gym.instances.problem import Played, Problem
+from lexmab_gym.instances.problem import Problem
 from lexmab_gym.instances.rewards import RewardSource, context_rng, draw_contexts, environment_rng
 from lexmab_gym.results.result import NO_RECOMMENDATION
-from lexmab_gym.running.compiled_loop import Pending, block_player, contextual_player, delayed_player, new_pending
-from lexmab_gym.running.compiled_rewards import Step, reward_step
+from lexmab_gym.running.compiled_loop import new_pending
+from lexmab_gym.running.compiled_rewards import reward_inputs
 from lexmab_gym.running.gymnasium_loop import play_in_gymnasium
-from lexmab_gym.running.leaping import Distributions, distributions_of, leaping_player, rule_can_leap
+from lexmab_gym.running.leaping import distributions_of, rule_can_leap
 from lexmab_gym.running.pacing import BlockPacer, ReportProgress
+from lexmab_gym.running.programs import contextual_program, leaping_program, loop_draws_noise, plain_program
 from lexmab_gym.running.run import Run
 from lexmab_gym.running.wrapped import WrappedEnv
 
@@ -126,31 +123,19 @@ def can_leap(problem: Problem, agent: object, delay: int, env: WrappedEnv | None
     return all(rule_can_leap(rule, phase) for instance in played for phase in instance.phases)
 
 
-def needs_compiling(instance: Instance, agent: BanditAgent) -> bool:
-    """Whether the agent's first run on such an instance would have to wait for Numba."""
-    parts = agent.compiled_parts()
-    if isinstance(instance, ContextualInstance):
-        program = _contextual_program(instance, parts)
-    else:
-        empty = np.zeros(0, np.int64)
-        pending = new_pending(delay=0, n_arms=instance.n_arms)
-        program = _program(instance, parts, environment_rng(0), pending, checkpoints=empty, pulls=empty)
-    return not program.is_cached()
-
-
 def _compiled_loop(run: Run, parts: CompiledParts, report_progress: ReportProgress) -> None:
     """Its clock counts observed rewards, of which there are `delay` fewer than pulls."""
     instance = run.instance
     source = instance.reward_source()
     rng = environment_rng(run.environment_seed)
-    pending = padded(new_pending(run.delay, instance.n_arms))
+    pending = padded(new_pending(run.delay, instance.n_arms)) if run.delay else None
     n_early = int(run.checkpoints.searchsorted(run.delay, side="right"))  # The checkpoints before any reward.
-    program = _program(instance, parts, rng, pending, run.checkpoints[n_early:] - run.delay, run.pulls[n_early:])
+    program = plain_program(instance, parts, rng, pending, run.checkpoints[n_early:] - run.delay, run.pulls[n_early:])
     play_block = program.compile()
     scratch_space = _noise_scratch_space(source)
 
-    if run.delay:
-        play_block(source.model, scratch_space, 0)  # This makes the first choices.
+    if pending is not None:
+        play_block(reward_inputs(source.model), scratch_space, 0)  # This makes the first choices.
         report_progress(run.delay)
         for index, rounds in enumerate(run.checkpoints[:n_early].tolist()):
             run.pulls[index] = np.bincount(pending.arms[:rounds], minlength=instance.n_arms)
@@ -162,8 +147,8 @@ def _compiled_loop(run: Run, parts: CompiledParts, report_progress: ReportProgre
     for phase, (start, end) in enumerate(itertools.pairwise([*starts, n_observed])):
         model = source.model.of_phase(phase, instance.n_arms) if instance.changes else source.model
         for rounds in pacer.blocks(end - start):
-            noise = scratch_space if _loop_draws_noise(source) else source.draw_noise(rng, rounds)
-            play_block(model, noise, rounds)
+            noise = scratch_space if loop_draws_noise(source) else source.draw_noise(rng, rounds)
+            play_block(reward_inputs(model), noise, rounds)
 
 
 def _leaping_loop(run: Run, parts: CompiledParts, report_progress: ReportProgress) -> None:
@@ -174,7 +159,7 @@ def _leaping_loop(run: Run, parts: CompiledParts, report_progress: ReportProgres
             "runs are never mixed, so leave out leap."
         )
     phases = [distributions_of(phase) for phase in instance.phases]
-    play_block = _leaping_program(parts, environment_rng(run.environment_seed), phases[0]).compile()
+    play_block = leaping_program(parts, environment_rng(run.environment_seed), phases[0]).compile()
     max_steps = max(_WORK_PER_LEAPING_BLOCK // (instance.n_arms * instance.n_objectives), 1)
 
     played = 0
@@ -194,7 +179,7 @@ def _contextual_loop(
     source = instance.reward_source()
     rng = environment_rng(run.environment_seed)
     rng_for_contexts = context_rng(rng)
-    play_block = _contextual_program(instance, parts).compile()
+    play_block = contextual_program(instance, parts).compile()
     sums = padded(np.zeros(run.sums.shape[1]))
 
     # For an agent that compares every pair of arms, and solves a regression for each arm.
@@ -209,87 +194,6 @@ def _contextual_loop(
             play_block(run.measures, sums, contexts, noise)
         run.pulls[index] = parts.tally.counts
         run.sums[index] = sums
-
-
-class _Program(NamedTuple):
-    """A `play_block` of compiled_loop.py for one agent, and what it is called with."""
-
-    player: Callable[..., Callable[..., None]]
-    steps: tuple[Step, ...]
-    """The agent's functions, from which `player` makes `play_block`."""
-    run_arguments: tuple[Any, ...]
-    """The first arguments of `play_block`, which are the same throughout a run."""
-    example_block_arguments: tuple[Any, ...]
-    """Examples of the rest. Every call must pass exactly these types: compiled code does not check them."""
-
-    def compile(self) -> Callable[..., None]:
-        """Returns `play_block` with the run's arguments filled in. It is compiled once, and then cached."""
-        examples = (*self.run_arguments, *self.example_block_arguments)
-        play_block = machine_code(self.player, self.steps, *examples, frees_gil=True)
-        return functools.partial(play_block, *self.run_arguments)
-
-    def is_cached(self) -> bool:
-        return is_cached(self.player, self.steps, *self.run_arguments, *self.example_block_arguments)
-
-
-def _program(
-    instance: Played, parts: CompiledParts, rng: np.random.Generator, pending: Pending, checkpoints: Ints, pulls: Ints
-) -> _Program:
-    rule = parts.rule
-    source = instance.reward_source()
-    reward_limits = instance.reward_range.T.copy()
-    environment_stream = padded(stream_of(rng.bit_generator))
-    example_noise = np.zeros((0, 0))
-    example_rounds = 0
-    return _Program(
-        player=delayed_player if len(pending.arms) else block_player,
-        steps=(rule.select, rule.update, rule.record, rule.record_repeats, rule.skip_ahead, reward_step(source.model)),
-        run_arguments=(
-            parts.tally,
-            parts.state,
-            parts.rng,
-            pending,
-            reward_limits,
-            checkpoints,
-            pulls,
-            environment_stream,
-            _loop_draws_noise(source),
-        ),
-        example_block_arguments=(source.model, example_noise, example_rounds),
-    )
-
-
-def _leaping_program(parts: CompiledParts, rng: np.random.Generator, example_rewards: Distributions) -> _Program:
-    rule = parts.rule
-    scratch_arms = padded(np.zeros_like(parts.tally.counts))
-    example_last_round = 0
-    example_max_steps = 0
-    return _Program(
-        player=leaping_player,
-        steps=(rule.select, rule.update, rule.record_repeats, rule.skip_ahead, rule.options),
-        run_arguments=(parts.tally, parts.state, parts.rng, rng, scratch_arms),
-        example_block_arguments=(example_rewards, example_last_round, example_max_steps),
-    )
-
-
-def _contextual_program(instance: ContextualInstance, parts: CompiledParts) -> _Program:
-    rule = parts.rule
-    model = instance.reward_source().model
-    example_measures = np.zeros((0, 0))
-    example_sums = np.zeros(0)
-    example_contexts = np.zeros(0, np.int64)
-    example_noise = np.zeros((0, 0))
-    return _Program(
-        player=contextual_player,
-        steps=(rule.select, rule.update, rule.record, rule.look, reward_step(model)),
-        run_arguments=(parts.tally, parts.state, parts.rng, model, instance.features),
-        example_block_arguments=(example_measures, example_sums, example_contexts, example_noise),
-    )
-
-
-def _loop_draws_noise(source: RewardSource) -> bool:
-    """The compiled loop draws uniform noise itself, a little at a time, which is quicker. NumPy draws any other."""
-    return not source.kinds
 
 
 def _noise_scratch_space(source: RewardSource) -> Floats:
