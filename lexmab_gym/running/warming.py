@@ -17,13 +17,12 @@ from lexmab_gym.running.progress import progress_bar
 from lexmab_gym.running.worker import Job
 
 _AGENTS_PER_PROCESS = 3  # A judgement: with fewer, a process is not worth the time that it takes to start.
-_SLOWEST_TO_COMPILE = ("lex-imed", "lex-auto")
+_SLOWEST_TO_COMPILE = ("lex-imed", "lex-auto", "lex-thompson")
 _CHILD_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from lexmab_gym.running.warming import serve; serve()"
 
 
 def warm_up(jobs: Sequence[Job], n_workers: int, show_after: float | None) -> None:
     """Compile those of our agents that are not in the cache yet. A negative `n_workers` means every core."""
-    # This process takes tasks from the left, and its children take the slowest from the right.
     waiting = collections.deque(_missing_from_cache(jobs))
     n_tasks = len(waiting)
     if n_tasks == 0:
@@ -39,7 +38,7 @@ def warm_up(jobs: Sequence[Job], n_workers: int, show_after: float | None) -> No
         try:
             for thread in threads:
                 thread.start()
-            _compile_until_empty(waiting.popleft, Compilation.run, done)
+            _compile_until_empty(waiting, Compilation.run, done)
         finally:
             waiting.clear()
         for thread in threads:
@@ -54,13 +53,13 @@ def serve() -> None:
 
 
 def _missing_from_cache(jobs: Sequence[Job]) -> list[Compilation]:
-    """The slowest come last."""
+    """The slowest come first, so that no process waits long for another at the end."""
     ours = [job for job in jobs if name_of(type(job.agent)) is not None]
     if len(ours) < 2:  # A lone agent is compiled when it is first played.
         return []
 
     tasks = []
-    for job in sorted(ours, key=lambda job: name_of(type(job.agent)) in _SLOWEST_TO_COMPILE):
+    for job in sorted(ours, key=lambda job: name_of(type(job.agent)) not in _SLOWEST_TO_COMPILE):
         parts = job.agent.compiled_parts()
         program = example_program(job.instance.example, parts, is_delayed=job.delay > 0, leaps=job.leaps)
         task = program.missing_from_cache()
@@ -70,11 +69,11 @@ def _missing_from_cache(jobs: Sequence[Job]) -> list[Compilation]:
 
 
 def _compile_until_empty(
-    take_task: Callable[[], Compilation], compile_task: Callable[[Compilation], None], done: list[Compilation]
+    waiting: collections.deque[Compilation], compile_task: Callable[[Compilation], None], done: list[Compilation]
 ) -> None:
     while True:
         try:
-            task = take_task()
+            task = waiting.popleft()
         except IndexError:  # Asking first would race with the other threads.
             return
         compile_task(task)
@@ -96,5 +95,5 @@ def _compile_in_child(waiting: collections.deque[Compilation], done: list[Compil
             child.stdin.flush()
             child.stdout.readline()
 
-        _compile_until_empty(waiting.pop, send_and_wait, done)
+        _compile_until_empty(waiting, send_and_wait, done)
         child.kill()  # All that it made is on disk.
