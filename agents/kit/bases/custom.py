@@ -15,7 +15,14 @@ from lexmab_gym.agents.kit.bases.bandit import BanditAgent
 from lexmab_gym.agents.kit.noise import Noise
 from lexmab_gym.agents.kit.parameters import CHECKS
 from lexmab_gym.agents.kit.rule import Rule, no_update, observe_with
-from lexmab_gym.agents.kit.users.offers import OFFERS, WHAT_IS_ON_OFFER, StateWithOffers, add_to_history, with_offers
+from lexmab_gym.agents.kit.users.offers import (
+    OFFERS,
+    WHAT_IS_ON_OFFER,
+    Estimates,
+    StateWithOffers,
+    add_to_history,
+    with_offers,
+)
 from lexmab_gym.agents.kit.users.snapshot import uses_global_random_stream
 from lexmab_gym.agents.kit.users.user_rule import Offers, State, UserFunction
 from lexmab_gym.common import checks
@@ -141,6 +148,7 @@ class CustomAgent(BanditAgent):
             means=np.zeros((self.n_arms, self.n_objectives)),
             generator=generator,
             arguments=tuple(values[name] for name in self._names_not_offered),
+            estimates=Estimates(np.zeros((self.n_arms, self.n_objectives)), np.zeros(self.n_arms, np.int64)),
         )
         return with_offers(*state) if self.offered else state
 

@@ -17,6 +17,14 @@ WHAT_IS_ON_OFFER = (
 )
 
 
+class Estimates(NamedTuple):
+    """The means, kept so that a round need not divide every sum again. The user's function never sees these arrays."""
+
+    means: Floats
+    counts: Ints
+    """Those at which each arm's means were worked out."""
+
+
 class History(NamedTuple):
     """What is kept of the rewards beside the tally. The user's function never sees these arrays."""
 
@@ -33,6 +41,7 @@ class StateWithOffers(NamedTuple):
     means: Floats
     generator: np.random.Generator
     arguments: tuple[Any, ...]
+    estimates: Estimates
     history: History
     variances: Floats
     last_reward: Floats
@@ -41,13 +50,16 @@ class StateWithOffers(NamedTuple):
     """Overwritten before every call. It is empty until the number of features is known."""
 
 
-def with_offers(counts: Ints, means: Floats, generator: Any, arguments: tuple[Any, ...]) -> StateWithOffers:
+def with_offers(
+    counts: Ints, means: Floats, generator: Any, arguments: tuple[Any, ...], estimates: Estimates
+) -> StateWithOffers:
     n_arms, n_objectives = means.shape
     return StateWithOffers(
         counts=counts,
         means=means,
         generator=generator,
         arguments=arguments,
+        estimates=estimates,
         history=History(new_moments(n_arms, n_objectives), np.zeros(1, np.int64), np.zeros(n_objectives)),
         variances=np.zeros((n_arms, n_objectives)),
         last_reward=np.zeros(n_objectives),
@@ -72,6 +84,20 @@ def store_context(state: StateWithOffers, features: Floats, context: int) -> Non
     """No index is checked here, so it stays within both arrays whatever their lengths."""
     for j in range(min(len(state.context), features.shape[1])):
         state.context[j] = features[context, j]
+
+
+@compiled
+def fill_counts_and_means(tally: Tally, estimates: Estimates, counts: Ints, means: Floats) -> None:
+    for arm in range(len(counts)):
+        if estimates.counts[arm] != tally.counts[arm]:
+            estimates.counts[arm] = tally.counts[arm]
+            for i in range(tally.sums.shape[1]):
+                estimates.means[arm, i] = tally.sums[arm, i] / tally.counts[arm]
+
+    for arm in range(len(counts)):
+        counts[arm] = tally.counts[arm]
+    for index in range(means.size):
+        means.flat[index] = estimates.means.flat[index]
 
 
 @compiled

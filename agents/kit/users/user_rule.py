@@ -19,7 +19,9 @@ from lexmab_gym.agents.kit.tally import Tally, next_untried
 from lexmab_gym.agents.kit.users.fingerprint import Fingerprint
 from lexmab_gym.agents.kit.users.offers import (
     OFFERS,
+    Estimates,
     StateWithOffers,
+    fill_counts_and_means,
     fill_variances,
     offered_values,
     record_reward,
@@ -56,6 +58,7 @@ class State(NamedTuple):
     generator: np.random.Generator
     arguments: tuple[Any, ...]
     """The values of the function's parameters and of its `state`."""
+    estimates: Estimates
 
 
 class UserFunction:
@@ -105,10 +108,7 @@ def _rule_around(choose: Callable[..., Any], offers: Offers, *, stays_python: bo
         if tally.untried[0]:
             return next_untried(tally)
 
-        for arm in range(len(tally.counts)):
-            state.counts[arm] = tally.counts[arm]
-            for objective in range(tally.sums.shape[1]):
-                state.means[arm, objective] = tally.sums[arm, objective] / tally.counts[arm]
+        fill_counts_and_means(tally, state.estimates, state.counts, state.means)
         if takes_variances:  # A constant to Numba, which drops the branch where it is false.
             fill_variances(tally, state)
 
