@@ -9,6 +9,7 @@ import pytest
 import released
 from support import BANDITS, ROOT, run_python
 
+from lexmab_gym import simulate
 from lexmab_gym.common import compiling
 
 RUN = """
@@ -125,3 +126,16 @@ def test_several_agents_compile_in_several_processes(tmp_path):
         print(sorted(sum(each.stats.cache_hits.values()) for each in _dispatchers))
     """
     assert run_python(code, tmp_path, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}).strip() == "[0, 1]"
+
+
+def test_the_same_pulls_on_a_numba_that_is_too_new_for_the_quick_pipeline(tmp_path):
+    code = """
+        import numba
+        from lexmab_gym import simulate
+        from lexmab_gym.common import link_only
+        numba.version_info = numba.version_info._replace(short=(9, 0))
+        assert link_only.helper_options() == {}
+        print(simulate("setting-1", "om-lex", horizon=5000).pulls.tolist())
+    """
+    printed = run_python(code, tmp_path, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+    assert json.loads(printed) == simulate("setting-1", "om-lex", horizon=5000).pulls.tolist()
