@@ -7,6 +7,7 @@ took. "The floor" is a compiled loop that only draws rewards, as any simulation 
 """
 
 import argparse
+import math
 import os
 import signal
 import subprocess
@@ -31,7 +32,8 @@ from lexmab_gym.common.text import Table
 
 SETTING_1 = Instance.named("setting-1")
 LEXMAB = [sys.executable, "-m", "lexmab_gym"]
-TIME_UNITS = {"s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+WEIGHTS = [1, 0.1]
+TIME_UNITS = {"s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
 
 # How much to measure. More would be steadier, but take longer.
 REPEATS = 15
@@ -40,7 +42,7 @@ FLOOR_ROUNDS = 10**7
 THREADED_FLOOR_ROUNDS = 2 * 10**8
 SMPYBANDITS_ROUNDS = 5000
 
-MAX_TIMES_THE_FLOOR = {"om-lex": 1.5, "nom-lex": 2, "pf-lex": 8, "linear-ucb": 8, "lex-imed": 4}
+MAX_TIMES_THE_FLOOR = {"om-lex": 1.5, "nom-lex": 2, "pf-lex": 4, "linear-ucb": 8, "lex-imed": 4}
 """Like the other targets, these are goals that the project set itself."""
 
 
@@ -156,6 +158,21 @@ def lex_ucb(counts, means, t, rng, tolerance, alpha=0.5):
     return arms[upper[arms, -1].argmax()]
 
 
+def linear_ucb(counts, means, t, rng, weights, sum_scale):
+    """The zoo's `linear-ucb`, as a user would write it with no arrays of its own."""
+    optimism = sum_scale * math.sqrt(2 * math.log(t))
+    best_arm = 0
+    best_score = -math.inf
+    for arm in range(len(counts)):
+        score = optimism / math.sqrt(counts[arm])
+        for i in range(len(weights)):
+            score += weights[i] * means[arm, i]
+        if score > best_score:
+            best_arm = arm
+            best_score = score
+    return best_arm
+
+
 class PythonLexUCB:
     """The same rule as a plain Python agent."""
 
@@ -180,12 +197,13 @@ class PythonLexUCB:
         self.means[action] += (reward - self.means[action]) / self.counts[action]
 
 
-def simulation(name, instance=SETTING_1, jobs=1, runs=100, horizon=100_000):
-    parameters = {"weights": [1, 0.1]} if name == "linear-ucb" else {}
+def simulation(name, instance=SETTING_1, jobs=1, runs=100, horizon=100_000, leap=False, **parameters):
+    if name == "linear-ucb":
+        parameters["weights"] = WEIGHTS
     agent = make_agent(name, instance, **parameters)
 
     def work():
-        simulate(instance, agent, horizon=horizon, runs=runs, jobs=jobs, progress=False)
+        simulate(instance, agent, horizon=horizon, runs=runs, jobs=jobs, progress=False, leap=leap)
 
     return timed(work, runs * horizon)
 
@@ -265,6 +283,17 @@ def measure_simulations(report):
     as_function = simulation(compiled_agent(lex_ucb), runs=4)
     as_class = simulation(PythonLexUCB, runs=1, horizon=10_000)
     report.faster(30, "simulate, a user's compiled_agent", as_function, "the same as a class", as_class)
+
+    for instance, limit in ((SETTING_1, 3), (Instance.random(20, 2, seed=0), None)):
+        in_the_zoo = simulation("linear-ucb", instance, runs=20)
+        sum_scale = make_agent("linear-ucb", instance, weights=WEIGHTS).compiled_parts().state.sum_scale
+        users = simulation(compiled_agent(linear_ucb), instance, runs=20, weights=WEIGHTS, sum_scale=sum_scale)
+        work = f"simulate, a compiled_agent with no arrays, {instance.n_arms} arms"
+        report.at_most(limit, work, users, "linear-ucb", in_the_zoo)
+
+    for name in ("om-lex", "nom-lex", "lex-imed"):
+        leaping = simulation(name, runs=20, horizon=10**9, leap=True)
+        report.faster(100, f"leap to 1e9 rounds, {name}", leaping, "the floor", floor())
 
     many_arms = Instance.random(1000, 2, ties=10, seed=0)
     for name in ("om-lex", "nom-lex"):
