@@ -76,6 +76,7 @@ def growth(panel):
     print_table(["agent", "1e5 rounds", "1e7", "1e10", "for each unit of ln T, after 1e7"], rows)
     panel.set(xscale="log", yscale="log", xlabel="round", ylabel="pulls of a wrong arm")
     panel.set_title(f"Setting 1: the mean of {RUNS:,} runs")
+    panel.set_ylim(bottom=10)
     panel.legend(loc="lower right", ncols=2)
 
 

@@ -25,9 +25,14 @@ if TYPE_CHECKING:
 _MAX_TASKS_NAMED = 4
 
 
+@dataclasses.dataclass
+class BenchmarkFlags(ExecutionFlags):
+    overwrite: Annotated[bool, Option("--overwrite", help="Play these agents again, whatever --out holds.")] = False
+
+
 @grouped
 def benchmark(
-    execution_flags: ExecutionFlags,
+    execution_flags: BenchmarkFlags,
     agent: Annotated[
         list[str] | None,
         Option(

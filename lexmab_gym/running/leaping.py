@@ -24,7 +24,7 @@ NORMAL_REACH = 13.0
 """No Gaussian reward lies further from its mean, in standard deviations, so an agent can tell what it will do.
 
 NumPy makes a normal draw from 53-bit fractions, and its ziggurat then cannot go beyond 12.3. That holds for ordinary
-runs too. For an ideal normal, the chance of straying that far on average over the shortest leap is below 1e-500.
+runs too. An ideal normal goes beyond 13 about once in 1e38 draws.
 """
 
 
