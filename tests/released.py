@@ -5,6 +5,7 @@ import importlib
 import inspect
 import json
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,10 +17,10 @@ import typer.main
 from support import BANDITS, CONTEXTUAL, DEEP, IDS, LEXMAB, SAMPLES, agent_for, fitted, interact, small_cases, small_log
 
 import lexmab_gym
-from lexmab_gym import Instance, load_results, make_agent, simulate
+from lexmab_gym import DriftingInstance, Instance, InstanceFamily, load_results, make_agent, simulate
 from lexmab_gym.cli import app
 from lexmab_gym.common.internal import is_internal
-from lexmab_gym.wrappers import LexRegret, Scalarize, VectorLexRegret
+from lexmab_gym.wrappers import LexRegret, ObserveHistory, Scalarize, VectorLexRegret
 
 MODULES = ["lexmab_gym", *(f"lexmab_gym.{name}" for name in ("agents", "bounds", "sb3", "wrappers"))]
 INSTANCES = {
@@ -29,6 +30,11 @@ INSTANCES = {
     "replay": small_log(),
 }
 WITH_CONTEXTS = {"linear": Instance.named("contextual-linear"), "replay": small_cases()}
+HARDER = {
+    "family": InstanceFamily.uniform(4, 2, tolerance=[0.1, 0]),
+    "drift": DriftingInstance([Instance.named("setting-1"), Instance.named("setting-3")], at=[40]),
+    "heavy tails": Instance.random(4, 3, seed=0, noise=["bernoulli", "student", "lognormal"], correlation=0.3),
+}
 
 
 def arguments(function):
@@ -59,6 +65,10 @@ def objects():
         "a Result": simulate("setting-1", make_agent("random", "setting-1"), horizon=1),
         "stored results": load_results(SAMPLES / "results-v1"),
         "a LexRegret": LexRegret(gym.make(IDS[0])),
+        "an InstanceFamily": HARDER["family"],
+        "a DriftingInstance": HARDER["drift"],
+        "a card": lexmab_gym.benchmark(quick=True),
+        "an ObserveHistory": ObserveHistory(gym.make(IDS[0]), "summary"),
         "a Scalarize": Scalarize(gym.make(IDS[0]), [1, 1]),
         "a VectorLexRegret": VectorLexRegret(gym.make_vec(IDS[0], 2)),
     }
@@ -90,18 +100,37 @@ def flags():
     )
 
 
-def json_keys():
-    def paths(value, above=""):
-        if isinstance(value, list):
-            return {path for entry in value for path in paths(entry, above)}
-        entries = value.items() if isinstance(value, dict) else ()
-        return {path for key, entry in entries for path in (above + key, *paths(entry, f"{above}{key}."))}
+def key_paths(value, above=""):
+    if isinstance(value, list):
+        return {path for entry in value for path in key_paths(entry, above)}
+    entries = value.items() if isinstance(value, dict) else ()
+    return {path for key, entry in entries for path in (above + key, *key_paths(entry, f"{above}{key}."))}
 
+
+def json_keys(command="compare"):
+    options = {
+        "compare": "--data log.csv --arm arm --objective x --agent om-lex --horizon 5 --runs 2",
+        "decide": "log.csv --arm arm --objective x --control a",
+        "benchmark": "--quick",
+        "status": "sqlite:///router.db",
+    }
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "log.csv").write_text("arm,x\na,1\na,2\nb,3\nb,5\n")
-        options = shlex.split("--data log.csv --arm arm --objective x --agent om-lex --horizon 5 --runs 2 --json")
-        done = subprocess.run([*LEXMAB, "compare", *options], cwd=folder, capture_output=True, check=True)
-    return sorted(paths(json.loads(done.stdout)))
+        shutil.copy(SAMPLES / "store-v1" / "router.db", folder)
+        arguments = [*LEXMAB, command, *shlex.split(options[command]), "--json"]
+        done = subprocess.run(arguments, cwd=folder, capture_output=True, check=True)
+    return sorted(key_paths(json.loads(done.stdout)))
+
+
+def harder_pulls():
+    """The counts of simulations with families, drift, heavy tails and delay."""
+    counts = {}
+    for label, problem in HARDER.items():
+        for name in ("lex-auto", "lex-imed", "om-lex"):
+            for delay in (0, 10):
+                result = simulate(problem, name, horizon=3000, runs=2, seed=3, delay=delay)
+                counts[f"{name}, {label}, delay {delay}"] = " ".join(map(str, result.pulls.ravel()))
+    return counts
 
 
 @functools.cache
@@ -148,6 +177,8 @@ if __name__ == "__main__":
         "pulls": {
             name: pulls(name) for name in [*BANDITS, *DEEP, *(f"{each} in contexts" for each in [*CONTEXTUAL, "ppo"])]
         },
+        "other commands": {command: json_keys(command) for command in ("decide", "benchmark", "status")},
+        "harder pulls": harder_pulls(),
         "rewards": rewards(),
         "router": choices(),
     }

@@ -51,3 +51,14 @@ def test_a_seeded_episode_keeps_its_rewards():
 def test_a_seeded_router_keeps_its_choices():
     for then in records("router"):
         assert released.choices() == then
+
+
+def test_the_other_commands_keep_their_json_keys():
+    for then in records("other-commands"):
+        for command, keys in then.items():
+            assert set(keys) <= set(released.json_keys(command))
+
+
+def test_harder_problems_keep_their_pulls():
+    for then in records("harder-pulls"):
+        assert released.harder_pulls() == then

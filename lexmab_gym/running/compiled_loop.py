@@ -122,8 +122,8 @@ def _player(
                 row = 0
                 fill_uniform(environment_stream, noise, stretch)
             end = row + stretch
-            next_attempt = row
-            next_update = row
+            next_attempt = row  # The row at which the agent is next asked for a promise.
+            next_update = row  # The row up to which it has promised that `update` can wait.
 
             while row < end:
                 earlier_draws = draws_made(agent_stream)
@@ -162,7 +162,9 @@ def _player(
 
             if tally.rounds[0] == checkpoints[next_checkpoint]:
                 for a in range(len(tally.counts)):
-                    pulls[next_checkpoint, a] = tally.counts[a] + (pending.counts[a] if is_delayed else 0)
+                    pulls[next_checkpoint, a] = tally.counts[a]
+                    if is_delayed:
+                        pulls[next_checkpoint, a] += pending.counts[a]
 
     return play_block
 
