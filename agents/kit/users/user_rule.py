@@ -169,7 +169,9 @@ def _compile_with_bounds_checks(function: Any, argument_types: tuple[Any, ...]) 
     """Numba's dispatcher for the function, compiled for these types and no others."""
     numba = jit()
     _refuse_unchecked_access(function)
-    dispatcher = frozen_copy(function, numba.njit(boundscheck=True, error_model="numpy", no_cfunc_wrapper=True))
+    dispatcher = frozen_copy(
+        function, numba.njit(boundscheck=True, error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
+    )
     try:
         with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
             dispatcher.compile(argument_types)
