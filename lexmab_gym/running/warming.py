@@ -47,9 +47,10 @@ def warm_up(jobs: Sequence[Job], n_workers: int, show_after: float | None) -> No
 
 def serve() -> None:
     """The child process: run each pickled task that its parent sends, and answer with an empty line."""
-    while sys.stdin.buffer.peek():
-        pickle.load(sys.stdin.buffer).run()
-        print(flush=True)
+    with contextlib.suppress(EOFError):  # The parent has gone.
+        while True:
+            pickle.load(sys.stdin.buffer).run()
+            print(flush=True)
 
 
 def _missing_from_cache(jobs: Sequence[Job]) -> list[Compilation]:

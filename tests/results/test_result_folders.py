@@ -129,6 +129,7 @@ def test_a_released_manifest_is_written_back_with_the_same_keys_and_values(sampl
     released = json.loads((SAMPLES / sample / "experiment.json").read_text())
     rewritten = json.loads((tmp_path / "experiment.json").read_text())
     for agent in rewritten["agents"]:
+        assert agent.pop("leapt") is False
         del agent["declares_priors"], agent["per_run"]
     assert {key: rewritten[key] for key in released} == released | {"version": 3}
 
