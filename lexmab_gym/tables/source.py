@@ -10,10 +10,11 @@ from typing import Any
 
 from lexmab_gym.common.checks import InputError, TooLargeError
 from lexmab_gym.tables.formats import arff, columnar, delimited, json_text
-from lexmab_gym.tables.formats.encoding import inspect_text, open_text, read_checked
+from lexmab_gym.tables.formats.encoding import inspect_text, read_checked
 from lexmab_gym.tables.formats.header import Score
 from lexmab_gym.tables.formats.levels import frame_titles
 from lexmab_gym.tables.formats.sheets import choose_sheets, report_unused_sheets, requested_sheets
+from lexmab_gym.tables.formats.text_files import open_text
 from lexmab_gym.tables.stack import Stack
 from lexmab_gym.tables.table import ReadOptions, Table, Wanted, refuse_oversize
 

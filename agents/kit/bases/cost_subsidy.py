@@ -100,7 +100,7 @@ class CostSubsidyAgent(BanditAgent):
     only_n_objectives = 2
     _other_objectives_refusal = (
         "A cost-subsidy agent needs exactly two objectives, a quality and then a cost. For any other number, use "
-        "lex-imed or lex-thompson."
+        "lex-auto."
     )
     _extra_checks: ClassVar = COST_SUBSIDY_CHECKS
     _tries_arms_in_order = True

@@ -10,7 +10,8 @@ The readers:
 
 What they share:
 
-- `encoding` opens text, gzipped or not, and works out its encoding. `code_pages` guesses one that is not Unicode.
+- `text_files` opens text, gzipped or not.
+- `encoding` works out its encoding. `code_pages` guesses one that is not Unicode.
 - `stray_bytes` refuses nulls and undecodable bytes in the columns that are in use.
 - `header` finds the header among a file's first rows. `levels` names the columns under a header of several rows.
 - `records` turns the rows below it into columns, and leaves out those that are not data.
@@ -18,5 +19,6 @@ What they share:
 - `sheets` chooses among the tables of one file.
 - `keys` makes one column of keys that differ only in case or spacing.
 - `row_index` makes columns of the names that pandas gives to rows.
-- `nested` turns nested records into columns, and lists into rows.
+- `dictionaries` finds the rows in a dictionary of dictionaries.
+- `nested` turns nested records into columns. `lists` turns lists into rows.
 """

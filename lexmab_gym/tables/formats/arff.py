@@ -14,8 +14,8 @@ import pyarrow as pa
 
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.formats.encoding import open_text
 from lexmab_gym.tables.formats.nested import refuse_many_keys
+from lexmab_gym.tables.formats.text_files import open_text
 from lexmab_gym.tables.table import Column, Table, Wanted, positions_to_read, side_positions
 
 START = re.compile(r"(?i)(?:\s+|%[^\r\n]*)*+@(relation|attribute)\s")

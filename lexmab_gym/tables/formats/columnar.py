@@ -13,10 +13,12 @@ import pyarrow as pa
 
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.tables.formats import blocks
+from lexmab_gym.tables.formats.dictionaries import keyed_records
 from lexmab_gym.tables.formats.extensions import with_labels
 from lexmab_gym.tables.formats.keys import merge_alike_keys
 from lexmab_gym.tables.formats.levels import frame_titles
-from lexmab_gym.tables.formats.nested import MAX_DEPTH, explode_lists, keyed_records, nested_columns
+from lexmab_gym.tables.formats.lists import explode_lists
+from lexmab_gym.tables.formats.nested import MAX_DEPTH, nested_columns
 from lexmab_gym.tables.formats.row_index import arrow_index, with_index_as_columns
 from lexmab_gym.tables.table import (
     REPORT_ROWS,

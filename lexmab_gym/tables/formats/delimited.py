@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.tables.formats.encoding import open_text, utf8_blocks
 from lexmab_gym.tables.formats.header import MAX_HEADER_ROW, Record, find_headers
 from lexmab_gym.tables.formats.records import ColumnCollector
 from lexmab_gym.tables.formats.regular import split_regular
+from lexmab_gym.tables.formats.text_files import open_text, utf8_blocks
 from lexmab_gym.tables.table import Table, Wanted
 
 _DELIMITERS = "\t;,| "

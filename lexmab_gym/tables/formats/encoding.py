@@ -1,21 +1,18 @@
-"""Open a text file, gzipped or not, and work out its encoding."""
+"""Work out a text file's encoding."""
 
 import codecs
-import gzip
-import io
-import itertools
 import re
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
 import numpy as np
 
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.tables.formats import code_pages, stray_bytes
+from lexmab_gym.tables.formats.text_files import open_bytes, open_text
 from lexmab_gym.tables.table import Table, Wanted, refuse_oversize
 
-_GZIP_MAGIC = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16, whose mark it starts with.
     codecs.BOM_UTF32_BE: "utf-32",
@@ -26,10 +23,8 @@ _BYTE_ORDER_MARKS = {
 _DAMAGED_UTF8 = "utf-8-sig"
 """Text that is called "utf-8" goes to Arrow undecoded. Under this name it is decoded, and gets placeholders."""
 
-# Sizes in bytes. They are judgements that trade memory against the number of reads.
 _SCAN_BLOCK_SIZE = 2**22
-_FIRST_BLOCK_SIZE = 2**16
-_LINE_END_SEARCH_SIZE = 2**22
+"""In bytes. A judgement that trades memory against the number of reads."""
 
 # How much of a file each guess looks at. These are judgements: more would be surer, and slower.
 _NULL_SAMPLE_BYTES = 1000
@@ -61,85 +56,6 @@ class Inspection(NamedTuple):
     """The code pages that the guess was among."""
 
 
-def open_text(path: Path, encoding: str) -> TextIO:
-    """Open a file as text, gzipped or not. Its line endings are left as they are, and stray bytes get placeholders."""
-    return io.TextIOWrapper(_open_bytes(path), encoding, stray_bytes.PLACEHOLDERS, newline="")
-
-
-def _open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
-    with path.open("rb") as file:
-        is_gzipped = file.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
-    return gzip.GzipFile(path) if is_gzipped else path.open("rb")
-
-
-def utf8_blocks(path: Path, encoding: str, size: int) -> Generator[bytes, None, None]:
-    """A file's text as UTF-8, in blocks of whole lines and of about `size` bytes.
-
-    The first block is short, as the caller reads its lines one by one. Files that were joined end to end each bring
-    a byte-order mark, so those are removed from the start of every line.
-    """
-    sizes = itertools.chain([min(size, _FIRST_BLOCK_SIZE)], itertools.repeat(size))
-    file = _open_bytes(path) if encoding == "utf-8" else open_text(path, encoding)
-    with file:
-        blocks = _blocks_by_cutting(file, sizes)
-        if isinstance(file, io.BufferedReader):
-            blocks = itertools.chain(_blocks_by_seeking(file, sizes), blocks)
-        for block in blocks:
-            yield _without_marks(block)
-
-
-def _without_marks(block: bytes) -> bytes:
-    mark = codecs.BOM_UTF8
-    if mark[:1] not in block:  # A search for one byte is many times quicker than one for three.
-        return block
-
-    first_part, *later_parts = block.split(mark)
-    kept = [first_part]
-    starts_line = first_part[-1:] in (b"", b"\r", b"\n")
-    for part in later_parts:
-        kept.append(part if starts_line else mark + part)
-        if part:
-            starts_line = part.endswith((b"\r", b"\n"))
-    return b"".join(kept)
-
-
-def _blocks_by_seeking(file: io.BufferedReader, sizes: Iterator[int]) -> Iterator[bytes]:
-    """Look ahead for a line's end, and read exactly that far, which spares a copy. Stops when no line feed is near."""
-    for size in sizes:
-        start = file.tell()
-        file.seek(start + size)
-        rest_of_line = file.readline(_LINE_END_SEARCH_SIZE)
-        file.seek(start)
-        if not rest_of_line.endswith(b"\n"):
-            return
-        yield file.read(size + len(rest_of_line))
-
-
-def _blocks_by_cutting(file: gzip.GzipFile | io.BufferedReader | TextIO, sizes: Iterator[int]) -> Iterator[bytes]:
-    """Cut what is read after its last whole line, and carry the rest over to the next block."""
-    carried = b""
-    for size in sizes:
-        chunk = file.read(size)
-        if not chunk:
-            break
-        content = chunk if isinstance(chunk, bytes) else chunk.encode()
-        end = _end_of_last_line(content)
-        if end > 0:
-            yield carried + memoryview(content)[:end]
-            carried = b""
-        carried += content[end:]
-    if carried:
-        yield carried
-
-
-def _end_of_last_line(content: bytes) -> int:
-    """0 if no line ends here. A CR in the last byte does not count, since its LF may follow."""
-    last = content.rfind(b"\n")
-    if last < 0:
-        last = content.rfind(b"\r", 0, -1)
-    return last + 1
-
-
 def inspect_text(path: Path, given_encoding: str | None, wanted: Wanted) -> Inspection:
     """Scan a whole file for its encoding, and refuse it if it is too large."""
     decoder = codecs.getincrementaldecoder("utf-8")()
@@ -148,7 +64,7 @@ def inspect_text(path: Path, given_encoding: str | None, wanted: Wanted) -> Insp
     has_later_mark = False
     n_lines = 0
     size = 0  # A gzip file's record of its size cannot be relied on.
-    with _open_bytes(path) as file:
+    with open_bytes(path) as file:
         head = file.read(_SCAN_BLOCK_SIZE)
         block = head
         while block:

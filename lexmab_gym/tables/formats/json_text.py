@@ -11,19 +11,14 @@ import numpy as np
 
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.text import listed
-from lexmab_gym.tables.formats.encoding import open_text
+from lexmab_gym.tables.formats.dictionaries import keyed_records, numbered_records
 from lexmab_gym.tables.formats.header import Score
 from lexmab_gym.tables.formats.keys import merge_alike_keys
-from lexmab_gym.tables.formats.nested import (
-    explode_lists,
-    keyed_records,
-    nested_columns,
-    numbered_records,
-    refuse_many_keys,
-    too_deep,
-)
+from lexmab_gym.tables.formats.lists import explode_lists
+from lexmab_gym.tables.formats.nested import nested_columns, refuse_many_keys, too_deep
 from lexmab_gym.tables.formats.row_index import INDEX, is_asked_for
 from lexmab_gym.tables.formats.sheets import choose_sheets, report_unused_sheets, requested_sheets
+from lexmab_gym.tables.formats.text_files import open_text
 from lexmab_gym.tables.names import folded
 from lexmab_gym.tables.table import (
     MAX_LABEL_COLUMNS,
