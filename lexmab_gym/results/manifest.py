@@ -195,7 +195,7 @@ class Manifest:
             _check(manifest)
         except LostContextsError:
             raise
-        except (LookupError, TypeError, ValueError) as error:
+        except (LookupError, TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). Restore it from a copy.") from None
         return manifest
 

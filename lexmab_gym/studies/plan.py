@@ -15,6 +15,8 @@ from lexmab_gym.instances.instance import Instance
 from lexmab_gym.instances.problem import Problem
 from lexmab_gym.instances.regret import REGRET_KINDS
 
+_WORDS_FOR_TRUE = ("true", "yes", "y", "on", "1")
+
 # By the word that opens a spec: the function that makes the instance, and example keywords for error messages.
 _GENERATORS: dict[str, tuple[Callable[..., Problem], str]] = {
     "random": (Instance.random, "n_arms=10,n_objectives=2,gap=0.1,ties=3"),
@@ -70,6 +72,11 @@ class ExecutionOptions:
     """Seconds before progress is shown; None for never."""
     is_kept: bool = True
     """If not, the folder is only scratch space, and gets no plots."""
+
+    def __post_init__(self) -> None:
+        overwrite: object = self.overwrite
+        if isinstance(overwrite, str) and overwrite and overwrite.casefold() not in _WORDS_FOR_TRUE:
+            raise InputError(f"overwrite={overwrite!r} would count as true, and delete results. Give True or False.")
 
 
 def generated(spec: str, **overrides: Any) -> Problem | None:

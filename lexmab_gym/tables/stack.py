@@ -172,6 +172,8 @@ def _with_rows(tables: Sequence[Table]) -> list[Table]:
     for table in tables:
         if len(table.row_numbers) == 0:
             checks.warn(f"{table.label} has no rows below its header.")
+        elif not table.header:
+            raise InputError(f"{table.label}: Its records are all empty. Give them values, or leave it out.")
     return kept
 
 

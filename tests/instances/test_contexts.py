@@ -255,6 +255,13 @@ def test_a_damaged_transform_is_refused(saved, change):
         FeatureTransform.load(saved(json.dumps(document)))
 
 
+def test_a_transform_with_a_number_beyond_floats_is_refused(saved):
+    document = json.loads((SAMPLES / "features-v1.json").read_text())
+    document["columns"][0]["values"][-1] = 10**400
+    with pytest.raises(ValueError, match="damaged"):
+        FeatureTransform.load(saved(json.dumps(document)))
+
+
 def test_on_the_command_line(lexmab, saved):
     files = "--data", saved(OUTCOMES.to_csv()), "--feature-table", saved(CASES.to_csv(), "cases.csv")
     roles = "--arm", "tool", "--objective", "min:ms", "--horizon", 50, "--runs", 2

@@ -169,3 +169,12 @@ def test_bad_input_writes_nothing(tmp_path, options, message):
     with pytest.raises(ValueError, match=message):
         compare(**options, out=tmp_path / "out")
     assert not contents(tmp_path)
+
+
+@pytest.mark.parametrize("word", ["no", "False", "0"])
+def test_a_word_for_no_deletes_no_results(tmp_path, word):
+    compare("setting-1", "random", out=tmp_path, **SMALL)
+    before = contents(tmp_path)
+    with pytest.raises(ValueError, match="would count as true"):
+        compare("setting-1", "om-lex", out=tmp_path, overwrite=word, **SMALL)
+    assert contents(tmp_path) == before

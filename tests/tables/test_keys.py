@@ -61,3 +61,10 @@ def test_keys_of_one_record_stay_apart(saved, form):
 def test_lines_of_arrays_may_repeat_their_header(saved):
     lines = '["m", "state"]\n["a", "ok"]\n["b", "no"]\n\ufeff["State", "m"]\n["ok", "b"]\n'
     assert load(saved(lines), "state=ok") == about(a=1, b=0.5)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_table_of_records_without_keys_is_refused_in_a_stack(saved, step):
+    sources = [saved("[{}]"), pd.DataFrame({"m": ["a", "b"], "x": [1, 2]})]
+    with pytest.raises(ValueError, match="Its records are all empty"):
+        load(sources[::step], "x")

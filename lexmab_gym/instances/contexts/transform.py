@@ -114,7 +114,7 @@ class FeatureTransform:
             transform = cls([encoder_from_record(record) for record in document["columns"]])
             checks.whole_number("The number of features", len(transform.feature_names), 1, checks.MAX_FEATURES)
             checks.names("column", transform.columns, len(transform.columns))
-        except (LookupError, TypeError, ValueError) as error:
+        except (LookupError, TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). Restore it from a copy.") from None
         return transform
 
