@@ -36,14 +36,15 @@ def compare(
     redirection = display.stdout_to_stderr() if as_json else contextlib.nullcontext()
     with redirection:
         instances = sources.load(table, plan.horizon)
+        from lexmab_gym.running.leap_choice import non_leaper_notes
         from lexmab_gym.studies.comparison import Comparison
 
         command = command_line("compare", sources, table, plan_flags)
         comparison = Comparison(instances, plan, command)
         for instance, verdict in zip(instances, comparison.verdicts, strict=True):
             _print_instance(instance, verdict)
-        if plan.leap:
-            _note_agents_without_leaps(comparison.without_leaps())
+        for note in non_leaper_notes(comparison.non_leapers):
+            display.note(note)
         outcome = _run(comparison, execution_flags.read())
 
     if as_json:
@@ -76,14 +77,6 @@ def _print_instance(instance: Problem, verdict: "VerdictRecord | None") -> None:
     for line in (*notes_on_files, *findings(instance, verdict)):
         display.say(line)
     display.say()
-
-
-def _note_agents_without_leaps(names: list[str]) -> None:
-    """Before the runs, since at a long horizon those may take days."""
-    from lexmab_gym.views.comparison import no_leap_note
-
-    if names:
-        display.note(no_leap_note(names))
 
 
 def _run(comparison: "Comparison", options: ExecutionOptions) -> "Outcome":

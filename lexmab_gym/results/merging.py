@@ -48,8 +48,10 @@ def _mixed_leaps(stored: Manifest, wanted: Manifest) -> list[str]:
         index = stored.find_instance(wanted, agent.instance)
         entry = None if index is None else stored.find_agent(index, agent)
         if entry is not None and entry.leapt != agent.leapt:
-            how = "with" if entry.leapt else "without"
-            reasons.append(f"its {entry.name} was played {how} --leap (leap=True)")
+            if entry.leapt:
+                reasons.append(f"its {entry.name} leapt, so adding runs needs --leap (leap=True)")
+            else:
+                reasons.append(f"its {entry.name} played every round, so runs can be added only without --leap (leap=)")
     return list(dict.fromkeys(reasons))
 
 

@@ -25,6 +25,11 @@ from lexmab_gym.running.compiled_rewards import Step, bernoulli_reward, count_su
 _ROUNDS_BETWEEN_SKIP_ATTEMPTS = 64
 
 
+def rounds_between_skip_attempts(record: Step) -> int:
+    """A round that records each reward costs more than the question, so such an agent is always asked."""
+    return _ROUNDS_BETWEEN_SKIP_ATTEMPTS if record is no_record else 1
+
+
 class Pending(NamedTuple):
     """The pulls whose rewards are still on their way, in a ring as long as the delay.
 
@@ -79,7 +84,7 @@ def _player(
     can_skip_ahead = skip_ahead is not no_skip_ahead
     ignores_order = Rule(select, update, record, record_repeats).ignores_order
     delivers_at_once = can_skip_ahead and ignores_order and reward_of is bernoulli_reward
-    rounds_between_attempts = _ROUNDS_BETWEEN_SKIP_ATTEMPTS if record is no_record else 1
+    rounds_between_attempts = rounds_between_skip_attempts(record)
 
     def play_block(
         tally: Tally,

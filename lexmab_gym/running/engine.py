@@ -29,18 +29,15 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import Floats, InputError
 from lexmab_gym.common.compiling import padded
 from lexmab_gym.instances.contexts.instance import ContextualInstance, require_contexts
-from lexmab_gym.instances.family import InstanceFamily
-from lexmab_gym.instances.problem import Problem
 from lexmab_gym.instances.rewards import RewardSource, context_rng, draw_contexts, environment_rng
 from lexmab_gym.results.result import NO_RECOMMENDATION
 from lexmab_gym.running.compiled_loop import new_pending
 from lexmab_gym.running.compiled_rewards import reward_inputs
 from lexmab_gym.running.gymnasium_loop import play_in_gymnasium
-from lexmab_gym.running.leaping import distributions_of, rule_can_leap
+from lexmab_gym.running.leaping import distributions_of, refuse_imprecise_sums, rule_can_leap
 from lexmab_gym.running.pacing import BlockPacer, ReportProgress
 from lexmab_gym.running.programs import contextual_program, leaping_program, loop_draws_noise, plain_program
 from lexmab_gym.running.run import Run
-from lexmab_gym.running.wrapped import WrappedEnv
 
 # These count random numbers, and change no pull. The first two cap a block, so that memory does not grow with the
 # horizon. They are judgements between memory and the cost of a call; a round with contexts is slower, so needs fewer.
@@ -66,7 +63,8 @@ def play(run: Run, agent: Any, report_progress: ReportProgress) -> RunOutcome:
     if isinstance(agent, InformedAgent):
         agent.mute_prior_warning()
 
-    if is_compiled(agent) and run.env is None:
+    # A subclass may observe rewards in its `reset`. The compiled loops would count those as rounds of the run.
+    if is_compiled(agent) and run.env is None and not agent.has_observed():
         if takes_context(agent):  # This sizes its array for the features.
             agent.set_context(require_contexts(run.instance.example, type(agent).__name__).features[0])
         parts = agent.compiled_parts()
@@ -114,15 +112,6 @@ def is_compiled(agent: object) -> TypeGuard[BanditAgent]:
     return inherits_act and inherits_observe
 
 
-def can_leap(problem: Problem, agent: object, delay: int, env: WrappedEnv | None) -> bool:
-    """Whether the leaping loop can play this agent here. A family is judged by its first few instances."""
-    if delay or env is not None or not is_compiled(agent) or takes_context(agent) or problem.has_contexts:
-        return False
-    rule = agent.compiled_parts().rule
-    played = problem.probes() if isinstance(problem, InstanceFamily) else [problem]
-    return all(rule_can_leap(rule, phase) for instance in played for phase in instance.phases)
-
-
 def _compiled_loop(run: Run, parts: CompiledParts, report_progress: ReportProgress) -> None:
     """Its clock counts observed rewards, of which there are `delay` fewer than pulls."""
     instance = run.instance
@@ -159,6 +148,8 @@ def _leaping_loop(run: Run, parts: CompiledParts, report_progress: ReportProgres
             "runs are never mixed, so leave out leap."
         )
     phases = [distributions_of(phase) for phase in instance.phases]
+    for rewards in phases:
+        refuse_imprecise_sums(rewards, run.horizon)
     play_block = leaping_program(parts, environment_rng(run.environment_seed), phases[0]).compile()
     max_steps = max(_WORK_PER_LEAPING_BLOCK // (instance.n_arms * instance.n_objectives), 1)
 

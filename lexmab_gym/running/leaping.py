@@ -14,10 +14,11 @@ import numpy as np
 from lexmab_gym.agents.kit.draws import Stream
 from lexmab_gym.agents.kit.rule import ANY_ARM, Rule, no_record, no_skip_ahead
 from lexmab_gym.agents.kit.tally import Tally, count_pulls
-from lexmab_gym.common.checks import Bools, Floats, Ints
+from lexmab_gym.common.checks import Bools, Floats, InputError, Ints
 from lexmab_gym.common.compiling import compiled
 from lexmab_gym.instances.instance import Instance
 from lexmab_gym.instances.noise_kinds import BERNOULLI, GAUSSIAN
+from lexmab_gym.running.compiled_loop import rounds_between_skip_attempts
 from lexmab_gym.running.compiled_rewards import Step, deliver_successes
 
 NORMAL_REACH = 13.0
@@ -65,6 +66,20 @@ def distributions_of(instance: Instance) -> Distributions:
     return Distributions(means, scales, is_bernoulli, np.stack([lowest, highest]))
 
 
+def refuse_imprecise_sums(rewards: Distributions, horizon: int) -> None:
+    """A sum's rounding error grows with the horizon. Once it exceeds a reward's noise, it can decide the pulls."""
+    rounding_errors = np.abs(rewards.means) * horizon * np.finfo(float).eps
+    is_noisy = ~rewards.is_bernoulli & (rewards.scales > 0)
+    is_imprecise = is_noisy & (rounding_errors > rewards.scales)
+    if is_imprecise.any():
+        mean = rewards.means[is_imprecise][0]
+        scale = rewards.scales[is_imprecise][0]
+        raise InputError(
+            f"In a sum of {horizon:,} rewards of mean {mean:g}, rounding would drown their noise of {scale:g}, so "
+            "leaps cannot be exact. Subtract a constant from that objective's means, or shorten the horizon."
+        )
+
+
 @compiled
 def _successes(rng: np.random.Generator, n_trials: int, chance: float) -> int:
     if n_trials == 1:  # This is much quicker.
@@ -92,9 +107,10 @@ def _pull(
 
 
 def leaping_player(
-    select: Step, update: Step, record_repeats: Step, skip_ahead: Step, options: Step
+    select: Step, update: Step, record: Step, record_repeats: Step, skip_ahead: Step, options: Step
 ) -> Callable[..., None]:
     """As the players of compiled_loop.py, it returns a function for the engine to compile."""
+    rounds_between_attempts = rounds_between_skip_attempts(record)
 
     def play_block(
         tally: Tally,
@@ -107,13 +123,19 @@ def leaping_player(
         max_steps: int,
     ) -> None:
         """Play until the tally has `last_round` rounds, but for at most `max_steps` leaps or single rounds."""
+        next_attempt = 0  # The round at which the agent is next asked for a promise.
         for _ in range(max_steps):
             rounds_left = last_round - tally.rounds[0]
             if rounds_left == 0:
                 return
 
             arm = select(tally, state, agent_stream)
-            repeated_arm, promised = skip_ahead(tally, state, arm, rewards.limits)
+            repeated_arm = ANY_ARM
+            promised = 0
+            if tally.rounds[0] >= next_attempt:
+                repeated_arm, promised = skip_ahead(tally, state, arm, rewards.limits)
+                if promised == 0:
+                    next_attempt = tally.rounds[0] + rounds_between_attempts
             n_rounds = max(min(promised, rounds_left), 1)
 
             if repeated_arm != ANY_ARM or n_rounds == 1:

@@ -80,7 +80,7 @@ def leaping_program(parts: CompiledParts, rng: np.random.Generator, example_rewa
     example_max_steps = 0
     return Program(
         player=leaping_player,
-        steps=(rule.select, rule.update, rule.record_repeats, rule.skip_ahead, rule.options),
+        steps=(rule.select, rule.update, rule.record, rule.record_repeats, rule.skip_ahead, rule.options),
         run_arguments=(parts.tally, parts.state, parts.rng, rng, scratch_arms),
         example_block_arguments=(example_rewards, example_last_round, example_max_steps),
     )

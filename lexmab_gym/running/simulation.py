@@ -24,8 +24,8 @@ from lexmab_gym.results.result import (
     run_seeds,
 )
 from lexmab_gym.running.agent_checks import check_delay
-from lexmab_gym.running.engine import can_leap
 from lexmab_gym.running.features import features_of
+from lexmab_gym.running.leap_choice import NonLeaper, leap_obstacle, warn_of_long_wait
 from lexmab_gym.running.progress import when_to_show
 from lexmab_gym.running.recipe import Prepared, prepare
 from lexmab_gym.running.scheduling import run_jobs
@@ -128,8 +128,11 @@ def simulate_all(
         [spec] = agent_specs([(None, given_agent)], problem.example, thresholds=None)
         prepared = prepare(spec, problem, horizon, features_of(source))
         check_delay(prepared.agent, delay)
-        leaps = leap and can_leap(problem, prepared.agent, delay, env)
+        obstacle = leap_obstacle(problem, prepared.agent, delay, env) if leap else None
+        leaps = leap and obstacle is None
         result = _blank_result(problem, prepared, checkpoints, seeds, delay, env, leaps)
+        if obstacle is not None:
+            warn_of_long_wait([NonLeaper(result.agent, obstacle)], horizon * runs)
         results.append(result)
         job = Job(
             instance=problem,

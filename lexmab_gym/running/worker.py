@@ -48,7 +48,7 @@ class Job(NamedTuple):
     env: WrappedEnv | None = None
     """The user's environment, if its wrappers must be played."""
     leaps: bool = False
-    """Only where `can_leap` allows it."""
+    """Only where `leap_obstacle` finds none."""
 
     @property
     def is_compiled(self) -> bool:

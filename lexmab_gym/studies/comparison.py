@@ -21,8 +21,8 @@ from lexmab_gym.results.scoreboard import Scoreboard
 from lexmab_gym.results.store import PULLS, as_result, scoreboards, stored_runs
 from lexmab_gym.running.agent_checks import check_delay
 from lexmab_gym.running.cluster import dask_cluster
-from lexmab_gym.running.engine import can_leap
 from lexmab_gym.running.features import features_of
+from lexmab_gym.running.leap_choice import NonLeaper, leap_obstacle
 from lexmab_gym.running.scheduling import checked_jobs, run_jobs
 from lexmab_gym.running.simulation import checked_delay, checked_runs, checkpoint_rounds, warn_of_wrong_prior
 from lexmab_gym.running.specs import agent_specs
@@ -113,6 +113,8 @@ class Comparison:
         )
         _refuse_repeats(self._wanted)
 
+        self.non_leapers: list[NonLeaper] = []
+        self.rounds_per_agent = horizon * self._n_runs
         self._built: dict[str, BuiltAgent] = {}
         """By the ids in `_wanted`."""
         for index, specs in enumerate(specs_by_instance):
@@ -120,13 +122,13 @@ class Comparison:
             for spec in specs:
                 built = build_from_spec(spec, instances[index], horizon, features)
                 check_delay(built.prepared.agent, delay)
-                leaps = leap and can_leap(instances[index], built.prepared.agent, delay, self._envs[index])
-                self._add_agent(index, built, leaps)
+                obstacle = None
+                if leap:
+                    obstacle = leap_obstacle(instances[index], built.prepared.agent, delay, self._envs[index])
+                if obstacle is not None:
+                    self.non_leapers.append(NonLeaper(spec.name, obstacle))
+                self._add_agent(index, built, leaps=leap and obstacle is None)
         self._wanted.versions.append(current_versions(list(self._built.values())))
-
-    def without_leaps(self) -> list[str]:
-        """The names of the agents that play every round on some instance."""
-        return list(dict.fromkeys(agent.name for agent in self._wanted.agents if not agent.leapt))
 
     def _add_agent(self, instance_index: int, built: BuiltAgent, leaps: bool) -> None:
         wanted = self._wanted

@@ -13,6 +13,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.text import as_label
 from lexmab_gym.instances.problem import Problem, as_problem
+from lexmab_gym.running.leap_choice import warn_of_long_wait
 from lexmab_gym.running.progress import when_to_show
 from lexmab_gym.studies.comparison import Comparison
 from lexmab_gym.studies.plan import ExecutionOptions, Plan, generated
@@ -81,6 +82,7 @@ def compare(
     labelled_agents = [] if agents is None else with_labels("agent", agents)
     plan = Plan(labelled_agents, horizon, runs, seed, regret, thresholds, delay, leap)
     comparison = Comparison(problems, plan, _command(plan), relabels=True, sources=sources)
+    warn_of_long_wait(comparison.non_leapers, comparison.rounds_per_agent)
 
     is_kept = out is not None
     with tempfile.TemporaryDirectory(prefix="lexmab-") if out is None else contextlib.nullcontext(out) as folder:

@@ -1,6 +1,5 @@
 """What `lexmab compare` says around its tables."""
 
-from lexmab_gym.common.text import listed
 from lexmab_gym.instances.noise_kinds import BERNOULLI
 from lexmab_gym.instances.problem import Problem
 from lexmab_gym.results.scoreboard import Scoreboard
@@ -32,7 +31,3 @@ def priors_note(problem: Problem) -> str | None:
 
 def reuse_note(n_reused: int, n_computed: int) -> str:
     return f"Reused {n_reused:,} stored runs; {n_computed:,} were new."
-
-
-def no_leap_note(names: list[str]) -> str:
-    return f"These cannot leap here, and will play every round: {listed(names)}."

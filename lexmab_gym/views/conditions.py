@@ -36,7 +36,7 @@ def conditions(board: Scoreboard) -> list[str]:
     leapt = [result.agent for result in board.results if result.leapt]
     if leapt:
         who = "All agents" if len(leapt) == len(board.results) else ", ".join(leapt)
-        sentences.append(f"{who} leapt: runs have the usual distribution, but other pulls for a seed.")
+        sentences.append(f"{who} leapt over repeated choices, which leaves the distribution of runs unchanged.")
     return sentences
 
 

@@ -7,7 +7,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from lexmab_gym.common.checks import InputError
-from lexmab_gym.common.text import Table, printable
+from lexmab_gym.common.text import Table, for_latex, for_markdown, printable
 from lexmab_gym.results.folder import file_stem
 from lexmab_gym.results.scoreboard import Scoreboard
 from lexmab_gym.results.scorecard import Scorecard
@@ -42,8 +42,9 @@ def report_files(contents: Contents, plot_format: str) -> tuple[str, dict[str, b
         suffix = f"-{number}-{file_stem(board.instance.name)}" if len(boards) > 1 else ""
 
         ranking = tables.ranking_table(board)
-        exports[f"table{suffix}.md"] = ranking.markdown()
-        exports[f"table{suffix}.tex"] = ranking.latex()
+        notes = conditions(board)
+        exports[f"table{suffix}.md"] = ranking.markdown() + "".join(f"\n{for_markdown(note)}\n" for note in notes)
+        exports[f"table{suffix}.tex"] = ranking.latex() + "".join(f"% {for_latex(note)}\n" for note in notes)
 
         pictures = {}
         with style.plotting():
@@ -72,6 +73,7 @@ def _section(board: Scoreboard, ranking: Table, pictures: dict[str, _Picture]) -
         "about": board.instance.about(),
         "findings": findings(board.instance, board.verdict, board.results),
         "conditions": conditions(board),
+        "has_leaps": any(result.leapt for result in board.results),
         "instance": instance_table(board.instance),
         "verdict": verdict,
         "ranking": ranking,

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -205,6 +206,19 @@ def test_what_cannot_leap_is_played_as_usual_and_says_so(source, name, delay):
     assert (asked.pull_history == usual.pull_history).all()
 
 
+@pytest.mark.parametrize("play", [simulate, compare])
+def test_a_long_wait_is_announced_before_it_starts(play):
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="because rewards are delayed"):
+        play("setting-1", "om-lex", horizon=10**8, runs=10, delay=1, leap=True)
+
+
+def test_sums_that_rounding_would_decide_are_refused():
+    instance = Instance(np.add(BEFORE, 1e6), noise="gaussian", noise_scale=0.3)
+    assert simulate(instance, "om-lex", horizon=10**9, leap=True).optimal_share > 0.999
+    with pytest.raises(ValueError, match="rounding would drown their noise"):
+        simulate(instance, "om-lex", horizon=10**10, leap=True)
+
+
 def test_leap_must_be_a_bool():
     with pytest.raises(ValueError, match="leap must be True or False, got 'no'"):
         simulate("setting-1", "om-lex", horizon=10, leap="no")
@@ -217,9 +231,9 @@ def test_a_folder_resumes_leapt_runs_and_never_mixes_them(tmp_path):
     compare("setting-1", ["nom-lex", "linear-ucb"], runs=4, **options)
     before = sorted(tmp_path.rglob("*"))
 
-    with pytest.raises(ValueError, match="its om-lex was played with --leap"):
+    with pytest.raises(ValueError, match="its om-lex leapt, so adding runs needs --leap"):
         compare("setting-1", "om-lex", runs=6, **options)
-    with pytest.raises(ValueError, match="its nom-lex was played without --leap"):
+    with pytest.raises(ValueError, match="its nom-lex played every round"):
         compare("setting-1", "nom-lex", runs=6, leap=True, **options)
     assert sorted(tmp_path.rglob("*")) == before
 
@@ -232,11 +246,16 @@ def test_a_folder_resumes_leapt_runs_and_never_mixes_them(tmp_path):
 def test_the_command_says_which_leapt(lexmab):
     command = ["compare", "--agent", "om-lex", "--agent", "linear-ucb", "--horizon", "1e4", "--runs", "3", "--leap"]
     _, out, err = lexmab(*command, "--out", "long")
-    assert "om-lex leapt: runs have the usual distribution" in out
-    assert "will play every round: linear-ucb." in err
+    assert "om-lex leapt over repeated choices" in out
+    assert "linear-ucb will play every round, without leaps, because no choice is known ahead" in err
 
     _, out, _ = lexmab(*command, "--out", "long", "--json")
     assert [agent["leapt"] for agent in json.loads(out)["agents"]] == [True, False]
     rows = csv.DictReader(Path("long/regret.csv").read_text().splitlines())
     assert {(row["agent"], row["leapt"]) for row in rows} == {("om-lex", "1"), ("linear-ucb", "0")}
     assert "--leap" in json.loads(Path("long/experiment.json").read_text())["commands"][0]
+
+    lexmab("report", "long")
+    assert "All agents that did not leap meet the same random numbers" in Path("long/report.html").read_text()
+    for table in ("table.md", "table.tex"):
+        assert "om-lex leapt" in Path("long/report", table).read_text()

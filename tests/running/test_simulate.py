@@ -78,6 +78,27 @@ def test_a_subclass_that_overrides_act_is_obeyed():
     assert simulate("setting-1", Stubborn(3, 2, optimal_means=0.5), horizon=9).pulls.tolist() == [[0, 0, 9]]
 
 
+@pytest.mark.parametrize(
+    ("source", "name", "options"),
+    [
+        ("setting-1", "om-lex", {}),
+        ("setting-1", "om-lex", {"leap": True}),
+        ("setting-1", "om-lex", {"delay": 2}),
+        ("contextual-linear", "lex-imed", {}),
+    ],
+)
+def test_rewards_that_a_subclass_observes_in_its_reset_are_no_rounds_of_the_run(source, name, options):
+    class WarmStarted(type(make_agent(name, source))):
+        def reset(self, seed=None):
+            super().reset(seed)
+            for _ in range(100):
+                self.observe(0, [0.5] * self.n_objectives)
+
+    result = simulate(source, WarmStarted, horizon=300, jobs=1, **options)
+    assert (result.pull_history.sum(axis=2) == result.checkpoints).all()
+    assert not result.leapt
+
+
 def test_an_agent_that_cannot_be_pickled_runs_here():
     class Locked(Greedy):
         def __deepcopy__(self, memo):

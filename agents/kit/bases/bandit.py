@@ -386,6 +386,11 @@ class BanditAgent(Agent):
         return CompiledParts(self._rule, padded(self._tally), padded(self._state), padded(self._rng))
 
     @internal
+    def has_observed(self) -> bool:
+        """Whether its tally holds any reward."""
+        return bool(self._tally.rounds[0] > 0)
+
+    @internal
     def adopt(self, parts: CompiledParts) -> None:
         """Take over what was learnt in the compiled loop, from this agent's own `compiled_parts`."""
         self._tally = parts.tally
