@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def reproduce(
-    long: Annotated[bool, Option("--long", help="Also draw Figure 2: PF-LEX for 5e8 rounds, about a minute.")] = False,
+    long: Annotated[bool, Option("--long", help="Also draw Figure 2: PF-LEX for 5e8 rounds, about 30 s.")] = False,
     seed: Seed = 0,
     jobs: Jobs = None,
     out: Annotated[Path | None, Option(help="Where to write.  [default: a new folder]", metavar="DIR")] = None,
