@@ -1,15 +1,21 @@
-"""Describe what users can rely on. `python tests/released.py VERSION` records it for a release."""
+"""Describe what users can rely on. `python tests/released.py VERSION` records it for a release.
+
+Recording needs the `test` and `litellm` extras.
+"""
 
 import functools
 import importlib
 import inspect
 import json
+import os
 import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -74,10 +80,18 @@ def objects():
     }
 
 
-def interface():
+def litellm_objects():
+    """Apart from the others, since they need the litellm extra."""
+    offline = {"LITELLM_LOCAL_MODEL_COST_MAP": "True", "LITELLM_OFFLINE_MODE": "true"}
+    with mock.patch.dict(os.environ, offline), warnings.catch_warnings(action="ignore"):
+        plug = importlib.import_module("lexmab_gym.litellm")
+    return {f"lexmab_gym.litellm.{name}": getattr(plug, name) for name in plug.__all__}
+
+
+def interface(objects):
     """Every public name, with the arguments of those that we define and that can be called."""
     found = {}
-    for label, value in objects().items():
+    for label, value in objects.items():
         found[label] = arguments(value) if callable(value) and value is not lexmab_gym.agents.PriorWarning else None
         cls = value if inspect.isclass(value) else type(value)
         bases = inspect.getmro(cls)
@@ -160,6 +174,22 @@ def choices():
     return {"every 25th": chosen[::25], "counts": list(map(chosen.count, "abc"))}
 
 
+def choices_in_an_outage():
+    """The best arm fails for a while, under a router with a floor, a cap and some keys."""
+    router = lexmab_gym.Router(
+        list("abc"), ["ok", "min:ms"], tolerance=[0.05, 0], explore=0.02, caps={"b": 0.9}, seed=1
+    )
+    rng = np.random.default_rng(2)
+    chosen = ""
+    for request in range(15_000):
+        key = f"user {request % 70}" if request % 7 == 0 else None
+        arm = router.choose(key=key).arm
+        is_down = arm == "b" and 5000 <= request < 8000
+        router.record(arm, {"ok": rng.random() < 0.95 and not is_down, "ms": rng.exponential(1 if arm == "b" else 2)})
+        chosen += arm
+    return {"every 50th": chosen[::50], "counts": [chosen.count(arm) for arm in "abc"]}
+
+
 def rewards():
     found = {}
     for label, instance in INSTANCES.items():
@@ -172,7 +202,8 @@ def rewards():
 
 if __name__ == "__main__":
     parts = {
-        "interface": interface(),
+        "interface": interface(objects()),
+        "litellm": interface(litellm_objects()),
         "command line": {"flags": flags(), "json": json_keys()},
         "pulls": {
             name: pulls(name) for name in [*BANDITS, *DEEP, *(f"{each} in contexts" for each in [*CONTEXTUAL, "ppo"])]
@@ -181,6 +212,7 @@ if __name__ == "__main__":
         "harder pulls": harder_pulls(),
         "rewards": rewards(),
         "router": choices(),
+        "router in an outage": choices_in_an_outage(),
     }
     folder = SAMPLES / f"release-{sys.argv[1]}"
     folder.mkdir()

@@ -24,9 +24,13 @@ def accepts_the_same_calls(then, now):
     )
 
 
-def test_names_and_arguments():
-    now = released.interface()
-    for then in records("interface"):
+@pytest.mark.parametrize(
+    ("part", "objects"),
+    [("interface", released.objects), pytest.param("litellm", released.litellm_objects, marks=pytest.mark.harness)],
+)
+def test_names_and_arguments(part, objects):
+    now = released.interface(objects())
+    for then in records(part):
         assert sorted(then.keys() - now.keys()) == []
         assert [name for name, old in then.items() if old and not accepts_the_same_calls(old, now[name])] == []
 
@@ -51,6 +55,11 @@ def test_a_seeded_episode_keeps_its_rewards():
 def test_a_seeded_router_keeps_its_choices():
     for then in records("router"):
         assert released.choices() == then
+
+
+def test_a_seeded_router_keeps_its_choices_in_an_outage():
+    for then in records("router-in-an-outage"):
+        assert released.choices_in_an_outage() == then
 
 
 def test_the_other_commands_keep_their_json_keys():
