@@ -364,3 +364,9 @@ def test_delay_with_contexts_is_refused_before_anything_is_written(tmp_path):
     with pytest.raises(ValueError, match="delay is not supported with contexts"):
         compare(["setting-1", "contextual-linear"], Greedy, delay=1, out=tmp_path, **SMALL)
     assert not contents(tmp_path)
+
+
+def test_the_sample_of_leapt_runs_opens_whole():
+    [result] = load_results(SAMPLES / "results-v3-leapt")
+    assert result.leapt
+    assert result.pulls.tolist() == [[9_997_366, 2502, 132], [9_996_323, 3581, 96]]
