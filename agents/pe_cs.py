@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from lexmab_gym.agents.kit.arm_set import members, set_membership
 from lexmab_gym.agents.kit.bases.cost_subsidy import NO_ARM, QUALITY, CostSubsidyAgent, next_below_quota
+from lexmab_gym.agents.kit.bases.elimination import skip_once_alone
 from lexmab_gym.agents.kit.draws import Stream
-from lexmab_gym.agents.kit.rule import ANY_ARM, Rule
+from lexmab_gym.agents.kit.rule import Rule
 from lexmab_gym.agents.kit.search import Search, new_search
 from lexmab_gym.agents.kit.tally import Tally, next_untried
-from lexmab_gym.common.checks import MAX_HORIZON, Floats, Ints
+from lexmab_gym.common.checks import Floats, Ints
 from lexmab_gym.common.compiling import compiled
 
 MAX_LEAD = 5
@@ -151,11 +152,7 @@ def select(tally: Tally, state: State, rng: Stream) -> int:
 
 @compiled
 def skip_ahead(tally: Tally, state: State, arm: int, limits: Floats) -> tuple[int, int]:
-    """A commitment is for ever."""
-    options = state.search.options
-    if tally.untried[0] or options.size[0] > 1 or arm != options.arms[0]:
-        return ANY_ARM, 0
-    return arm, MAX_HORIZON
+    return skip_once_alone(tally, state.search.options, arm)
 
 
 class PECS(CostSubsidyAgent):

@@ -174,8 +174,7 @@ def decide_on(source: Any, options: "LogOptions", question: Question) -> Verdict
     confidence = checked_confidence(question.confidence)
     absolute, relative = checked_tolerances(question.tolerance, n_objectives)
     thresholds = checks.partial_thresholds(question.thresholds, n_objectives)
-    if not isinstance(question.final, bool | np.bool_):
-        raise checks.InputError(f"final must be True or False, got {question.final!r}.")
+    final = checks.flag("final", question.final)
     if question.split is not None and options.has_cases:
         raise checks.InputError("--split (split=) does not go with cases, on which every arm is tried. Leave it out.")
 
@@ -194,7 +193,7 @@ def decide_on(source: Any, options: "LogOptions", question: Question) -> Verdict
     ]
     control = None if question.control is None else checked_control(arms, question.control)
     split = None if question.split is None else planned_shares(question.split, arms, may_name_others=bool(options.arms))
-    settings = Settings(objectives, confidence, bool(question.final), control, split)
+    settings = Settings(objectives, confidence, final, control, split)
     return verdict_on(experiment, settings, arms, observations.notes)
 
 

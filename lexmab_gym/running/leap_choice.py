@@ -8,7 +8,7 @@ from lexmab_gym.common import checks
 from lexmab_gym.common.text import listed
 from lexmab_gym.instances.family import InstanceFamily
 from lexmab_gym.instances.problem import Problem
-from lexmab_gym.running.engine import is_compiled
+from lexmab_gym.running.engine import fresh_copy, is_compiled
 from lexmab_gym.running.leaping import has_known_sums, rule_can_leap
 from lexmab_gym.running.wrapped import WrappedEnv
 
@@ -37,11 +37,12 @@ def leap_obstacle(problem: Problem, agent: object, delay: int, env: WrappedEnv |
     if not all(has_known_sums(phase) for phase in phases):
         return "the rewards are not independent Bernoulli or Gaussian draws"
 
-    if not is_compiled(agent) or agent.compiled_parts().rule.skip_ahead is no_skip_ahead:
+    rule = agent.compiled_parts().rule if is_compiled(agent) else None
+    if rule is None or rule.skip_ahead is no_skip_ahead:
         return "no choice is known ahead of its round"
-    if not all(rule_can_leap(agent.compiled_parts().rule, phase) for phase in phases):
+    if not all(rule_can_leap(rule, phase) for phase in phases):
         return "the sums of these rewards are not enough to go by"
-    if agent.fresh_copy(seed=0).has_observed():
+    if fresh_copy(agent, seed=0).has_observed():
         return "a run starts with rewards already observed"
     return None
 

@@ -59,14 +59,14 @@ def _missing_from_cache(jobs: Sequence[Job]) -> list[Compilation]:
     if len(ours) < 2:  # A lone agent is compiled when it is first played.
         return []
 
-    tasks = []
+    programs = {}  # Many jobs share one loop, and a look into the cache is slow.
     for job in sorted(ours, key=lambda job: name_of(type(job.agent)) not in _SLOWEST_TO_COMPILE):
         parts = job.agent.compiled_parts()
         program = example_program(job.instance.example, parts, is_delayed=job.delay > 0, leaps=job.leaps)
-        task = program.missing_from_cache()
-        if task is not None and task not in tasks:
-            tasks.append(task)
-    return tasks
+        programs[program.player, program.steps] = program
+
+    tasks = [program.missing_from_cache() for program in programs.values()]
+    return [task for task in tasks if task is not None]
 
 
 def _compile_until_empty(

@@ -72,16 +72,23 @@ def experiment_of(observations: "Observations", by_row: Sample | None = None) ->
             "--where to keep arms that ran side by side."
         ) from None
 
+    assigned = None
+    ramped: list[Grouping] = []
+    if observations.cases is None:
+        weights, noun = _assignment(observations)
+        ramped = [dates for dates in observations.likely_dates if _shares_change(observations, weights, dates)]
+        assigned = _assigned(observations, weights, noun, ramped)
+
     sizes, nouns = _sizes(observations, plain, sample)
     return Experiment(
         sample=sample,
         rows=observations.rows,
         sizes=sizes,
         size_nouns=nouns,
-        assigned=None if observations.cases is not None else _assigned(observations),
+        assigned=assigned,
         unit=_title(units),
         strata=_title(strata),
-        alternatives=_alternatives(observations, plain),
+        alternatives=_alternatives(observations, plain, ramped),
     )
 
 
@@ -137,17 +144,17 @@ def _once_per_unit(units: "Codes") -> Floats:
     return is_first
 
 
-def _assigned(observations: "Observations") -> Assigned:
-    weights, noun = _assignment(observations)
+def _assigned(observations: "Observations", weights: Floats, noun: str, ramped: Sequence["Grouping"]) -> Assigned:
+    """`ramped` are the likely dates with which the arms' shares change."""
     counts = np.array([of_arm.sum() for of_arm in observations.by_arm(weights)])
-    periods = [observations.strata] if observations.strata else observations.likely_dates
-    is_unequal = shares.is_suspiciously_unequal(counts)
-    return Assigned(counts, noun, is_unequal and not any(_shares_change(observations, dates) for dates in periods))
+    is_suspicious = shares.is_suspiciously_unequal(counts) and not ramped
+    if is_suspicious and observations.strata is not None:
+        is_suspicious = not _shares_change(observations, weights, observations.strata)
+    return Assigned(counts, noun, is_suspicious)
 
 
-def _alternatives(observations: "Observations", plain: Sample) -> list[Alternative]:
+def _alternatives(observations: "Observations", plain: Sample, ramped: Sequence["Grouping"]) -> list[Alternative]:
     repeating = [units for units in observations.likely_units if np.bincount(units.codes).max() > 1]
-    ramped = [dates for dates in observations.likely_dates if _shares_change(observations, dates)]
     if not repeating and not ramped:
         return []
 
@@ -163,10 +170,9 @@ def _alternatives(observations: "Observations", plain: Sample) -> list[Alternati
     return alternatives
 
 
-def _shares_change(observations: "Observations", dates: "Grouping") -> bool:
+def _shares_change(observations: "Observations", weights: Floats, dates: "Grouping") -> bool:
     n_dates = int(dates.codes.max()) + 1
     if n_dates * len(observations.rows) > MAX_CELLS:
         return False
-    weights, _ = _assignment(observations)
     by_arm = zip(np.split(dates.codes, observations.rows.cumsum()[:-1]), observations.by_arm(weights), strict=True)
     return shares.change_between_strata(np.array([np.bincount(codes, counts, n_dates) for codes, counts in by_arm]))

@@ -74,7 +74,7 @@ class ExecutionOptions:
     """If not, the folder is only scratch space, and gets no plots."""
 
     def __post_init__(self) -> None:
-        overwrite: object = self.overwrite
+        overwrite: object = self.overwrite  # Not `checks.flag`: released programs may pass 1 or "yes".
         if isinstance(overwrite, str) and overwrite and overwrite.casefold() not in _WORDS_FOR_TRUE:
             raise InputError(f"overwrite={overwrite!r} would count as true, and delete results. Give True or False.")
 

@@ -6,8 +6,6 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from lexmab_gym.common import checks
 from lexmab_gym.common.checks import InputError
 from lexmab_gym.common.files import write_atomically
@@ -153,8 +151,7 @@ def benchmark(
 
 def score_agents(agents: Any, quick: bool, options: ExecutionOptions) -> tuple[Card, list[Mistake]]:
     """The card, in which a mistake stands as a task that was not played; and those mistakes."""
-    if not isinstance(quick, bool | np.bool_):
-        raise InputError(f"quick must be True or False, got {quick!r}.")
+    quick = checks.flag("quick", quick)
     if options.out is not None and options.out.is_file():
         raise InputError(f"{options.out} is a file. Give --out (out=) a folder.")
     size = QUICK if quick else FULL
@@ -166,7 +163,7 @@ def score_agents(agents: Any, quick: bool, options: ExecutionOptions) -> tuple[C
 
     record = Scorecard(
         version=VERSION,
-        quick=bool(quick),
+        quick=quick,
         tasks=[task.record(size) for task in TASKS],
         agents=played.agents + zoo,
         yours=[agent.label for agent in played.agents],

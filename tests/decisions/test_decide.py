@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from experimenting import coins
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -21,10 +22,6 @@ def log(**arms):
 
 def on(table, objectives="x", **options):
     return decide(table, arm="arm", objectives=objectives, **options)
-
-
-def coins(successes, rows):
-    return [1] * successes + [0] * (rows - successes)
 
 
 def flips_at(p_value, table, **options):

@@ -15,6 +15,7 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client
+from redis_server import free_port
 from support import LEXMAB, SAMPLES, contents
 
 from lexmab_gym import Instance, InstanceFamily, compare, load_results, make_agent, simulate
@@ -360,12 +361,6 @@ def test_changed_code_is_pointed_out(tmp_path):
             [*SLOW, "--runs", "1", "--out", "o"], cwd=tmp_path, capture_output=True, text=True, check=True
         )
     assert "this version of agents_of_mine" in done.stderr
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 @pytest.fixture

@@ -59,8 +59,13 @@ def eliminate(tally: Tally, state: State, i: int, max_gap: float) -> None:
 
 @compiled
 def skip_ahead(tally: Tally, state: State, arm: int, limits: Floats) -> tuple[int, int]:
-    """The last active arm is played for ever."""
-    if tally.untried[0] or state.active.size[0] > 1 or arm != state.active.arms[0]:
+    return skip_once_alone(tally, state.active, arm)
+
+
+@compiled
+def skip_once_alone(tally: Tally, remaining: ArmSet, arm: int) -> tuple[int, int]:
+    """A `Rule.skip_ahead` for a rule that plays its last remaining arm for ever."""
+    if tally.untried[0] or remaining.size[0] > 1 or arm != remaining.arms[0]:
         return ANY_ARM, 0
     return arm, MAX_HORIZON
 
